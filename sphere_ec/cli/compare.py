@@ -1,0 +1,106 @@
+"""sphere-ec compare"""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from sphere_ec.checks import Array, as_number, as_option
+from sphere_ec.cli import options
+from sphere_ec.cli.inputs import Inputs, cluster, note_zeros
+from sphere_ec.cli.output import reporting, rows_text
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.smooth import smooth as smooth_fields
+from sphere_ec.errors import InputError, counted
+from sphere_ec.estimators.sources import Piece, Source, as_source
+from sphere_ec.estimators.standardizing import MODES
+from sphere_ec.estimators.streaming import Run
+from sphere_ec.estimators.summaries import Summariser
+from sphere_ec.inference.compare import compare_sources
+from sphere_ec.io.reading import read_all
+from sphere_ec.io.spectra import read_spectrum
+from sphere_ec.simulate import skies
+
+
+def _from_files(inputs: Inputs) -> tuple[Array, Domain, Source]:
+    """The observed field, its domain, and the simulations."""
+    opened = inputs.open()
+    if opened.count == len(inputs.files):
+        return *inputs.first(opened), inputs.stream(inputs.files[1:], common=False)
+    fields, domain, _ = read_all(opened)  # Hemispheres in files of their own are paired in memory.
+    return fields[:1], domain, as_source(fields[1:], domain, name="simulations")
+
+
+def compare(
+    observed: Annotated[str, Argument(metavar="OBSERVED", help="The observed map.")],
+    simulations: Annotated[
+        list[str] | None, Argument(metavar="[SIMULATION...]", help="Files, read one at a time.")
+    ] = None,
+    n_sims: Annotated[int | None, Option(metavar="N", help="Draw this many Gaussian skies, in place of files.")] = None,
+    spectrum: Annotated[
+        str | None, Option(metavar="FILE", help="Their power spectrum. By default healpy's, in microkelvin.")
+    ] = None,
+    spectrum_kind: Annotated[str | None, Option(metavar="KIND", help="cl or dl, if the file does not say.")] = None,
+    beam: Annotated[
+        str | None, Option(metavar="FWHM", help="Their beam, which the observation already has: 5arcmin.")
+    ] = None,
+    scale: Annotated[
+        float, Option(metavar="FACTOR", help="Multiply the observation by this: 1e6 from K to microkelvin.")
+    ] = 1.0,
+    standardize: options.Standardize = "pooled",
+    mesh: options.Mesh = None,
+    mask: options.Mask = None,
+    smooth: options.Smooth = None,
+    column: options.Column = None,
+    nside: options.Nside = None,
+    nest: options.Nest = None,
+    samples: options.Samples = None,
+    connectivity: options.Connectivity = "cubical",
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+    force: options.Force = False,
+    seed: options.Seed = 0,
+) -> None:
+    """Test one observed field against simulations.
+
+    With --out, finished simulations are kept there, and the same command resumes a run that was stopped.
+
+    \b
+    Examples:
+      sphere-ec compare sky.fits sims/*.fits --mask mask.fits --smooth 180arcmin --out results
+      sphere-ec compare sky.fits --spectrum cl.txt --n-sims 1000 --beam 5arcmin
+    """
+    inputs = Inputs([observed, *(simulations or ())], mesh, mask, smooth, column, nside, nest, samples, connectivity)
+    with reporting("compare", as_json, out, force, ["curvatures", "curves"]) as output:
+        standardize, scale = (as_option(standardize, "--standardize", MODES), as_number(scale, "--scale", above=0))
+        if bool(simulations) == (n_sims is not None) or (simulations and (spectrum or beam)):
+            raise InputError("give either files of simulations, or --n-sims (with --spectrum and --beam) to draw them")
+        field, domain, source = _from_files(inputs)
+        note_zeros(field, domain)
+        field, described = (field * scale if scale != 1 else field, replace(inputs, files=[observed]).described())
+        if n_sims is not None:
+            cl, width = (
+                read_spectrum(spectrum, kind=spectrum_kind),
+                options.width(beam, domain, "--beam") if beam else 0,
+            )
+            source = as_source(skies(n_sims, domain, cl=cl, beam=width, rng=seed), domain, name="sky")  # type: ignore[arg-type]
+            origin = spectrum or "healpy's CMB spectrum"
+            simulations = [f"{n_sims:,} Gaussian skies from {origin}; beam {beam or 'none'}, seed {seed}"]
+        task, checkpoint = Summariser(domain, inputs.fwhm(domain)), output.checkpoint()
+        with cluster(scheduler) as workers:
+            test = compare_sources(
+                Source([Piece(observed, field)], 1, False), source, task, standardize, Run(workers, True, checkpoint)
+            )
+        rows = test._rows() + ([("drawn", simulations[0])] if n_sims and simulations else [])
+        if checkpoint and checkpoint.reused:
+            rows.append(("resumed", f"with {counted(checkpoint.reused, 'summary', 'summaries')} from an earlier run"))
+
+        def sections() -> list[Any]:
+            from sphere_ec.plots.sections import compare_section
+
+            shown = field if task.fwhm is None else smooth_fields(field, test.domain, task.fwhm)
+            return [compare_section("Results", rows, test, shown, smooth)]
+
+        described |= {"Scaled by": [f"{scale:g}"] * (scale != 1), "Simulations": simulations or ()}
+        output.finish("An observation against simulations", described, rows_text(rows), test.to_dict, sections)

@@ -1,0 +1,93 @@
+"""sphere-ec curve"""
+
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from sphere_ec.checks import Array
+from sphere_ec.cli import options
+from sphere_ec.cli.inputs import Inputs
+from sphere_ec.cli.output import reporting, rows_text
+from sphere_ec.errors import InputError, counted
+from sphere_ec.io.reading import read_all
+from sphere_ec.results import FORMAT_VERSION, number, plain
+from sphere_ec.topology.curves import ec_curve, euler_characteristic
+
+
+def _levels(text: str) -> Array:
+    try:
+        low, high, step = map(float, text.split(":"))
+        count = int((high - low) / step + 1e-9) + 1
+    except (ValueError, ZeroDivisionError, OverflowError):
+        count = 0
+    if not 1 <= count <= 10**6 or not 0 < step < np.inf or high < low:
+        raise InputError(f"--levels is {text!r}, but it must be LOW:HIGH:STEP, rising, with at most a million levels")
+    return np.round(low + step * np.arange(count), 12 - int(np.log10(step))) + 0.0
+
+
+def _sample(levels: Array, curves: Array) -> list[tuple[str, str]]:
+    """A screenful of the levels, with the EC or its mean and range."""
+    shown = np.unique(np.linspace(0, len(levels) - 1, min(len(levels), 21)).round().astype(int))
+    many = len(curves) > 1
+    rows = [("level", "mean EC (lowest to highest)" if many else "EC")]
+    for level, values in zip(levels[shown], curves.T[shown], strict=True):
+        rows.append(
+            (number(level), f"{number(values.mean())} ({values.min()} to {values.max()})" if many else str(values[0]))
+        )
+    return rows
+
+
+def curve(
+    files: options.Files,
+    levels: Annotated[
+        str | None, Option(metavar="LOW:HIGH:STEP", help="By default, every step of one field's curve.")
+    ] = None,
+    mesh: options.Mesh = None,
+    mask: options.Mask = None,
+    smooth: options.Smooth = None,
+    column: options.Column = None,
+    nside: options.Nside = None,
+    nest: options.Nest = None,
+    samples: options.Samples = None,
+    connectivity: options.Connectivity = "cubical",
+    as_json: options.Json = False,
+    out: options.Out = None,
+    force: options.Force = False,
+    seed: options.Seed = 0,
+) -> None:
+    """Count exact Euler characteristic curves.
+
+    \b
+    Example:
+      sphere-ec curve sky.fits --mask mask.fits --levels=-200:200:20
+    """
+    inputs = Inputs(files, mesh, mask, smooth, column, nside, nest, samples, connectivity)
+    with reporting("curve", as_json, out, force, ["curve"]) as output:
+        u = None if levels is None else _levels(levels)
+        fields, domain = inputs.smoothed(*read_all(inputs.open())[:2], residuals=False)
+        exact = ec_curve(fields, domain) if u is None and len(fields) == 1 else None
+        if u is None:
+            low = fields.min(where=domain.mask, initial=np.inf)
+            u = np.linspace(float(low), float(fields.max(where=domain.mask, initial=low)), 101)
+        curves = exact(u)[np.newaxis] if exact else euler_characteristic(fields, domain, u)
+        rows = exact._rows() if exact else [("domain", domain._summary), ("curves", counted(len(fields), "field"))]
+        summary = f"{rows_text(rows)}\n\n{rows_text(_sample(u, curves))}"
+        if exact:
+            u, curves = exact.levels, exact.values[np.newaxis]
+
+        def record() -> dict[str, Any]:
+            found = {"n": len(fields), "n_points": domain.n_points, "domain": domain.to_dict(), "levels": u}
+            return plain(
+                {"format_version": FORMAT_VERSION, **found, "values": curves if len(curves) > 1 else curves[0]}
+            )
+
+        def sections() -> list[Any]:
+            from sphere_ec.plots import curves as graphs
+            from sphere_ec.plots.sections import curve_section
+
+            plot = exact.plot if exact else partial(graphs.plot_table, u, curves)
+            return [curve_section(rows, u, curves, plot, fields[0], domain, smooth)]
+
+        output.finish("Euler characteristic curves", inputs.described(), summary, record, sections)

@@ -1,0 +1,109 @@
+"""From a command's arguments to fields on a domain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sphere_ec.checks import Array
+from sphere_ec.cli.options import width
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.fields import check_fields, drop_points
+from sphere_ec.domains.smooth import check_smoothing, smooth
+from sphere_ec.errors import InputError, counted, warn
+from sphere_ec.estimators.sources import Source, file_piece
+from sphere_ec.estimators.standardizing import RunningMoments
+from sphere_ec.estimators.workers import Workers
+from sphere_ec.io.content import Options
+from sphere_ec.io.reading import Opened, as_options, open_files, read_all
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The files, and what the flags say of them."""
+
+    files: Sequence[str]
+    mesh: Sequence[str] | None
+    mask: Sequence[str] | None
+    smooth: str | None
+    column: str | None
+    nside: int | None
+    nest: bool | None
+    samples: str | None
+    connectivity: str
+
+    @property
+    def options(self) -> Options:
+        """As the readers take them."""
+        column = int(self.column) if self.column and self.column.isdecimal() else self.column
+        return as_options(column, self.nside, self.nest, self.samples)
+
+    def described(self) -> dict[str, Sequence[str]]:
+        """For the report."""
+        return {
+            "Data": self.files,
+            "Mesh": self.mesh or (),
+            "Mask": self.mask or (),
+            "Smoothing": [self.smooth] if self.smooth else (),
+        }
+
+    def open(self, *, many: bool = False) -> Opened:
+        """Find the domain. With `many`, one field would not do, so one plain array holds its samples first."""
+        options = replace(self.options, many=many)
+        return open_files(self.files, self.mesh or None, self.mask or None, options, self.connectivity)
+
+    def fwhm(self, domain: Domain) -> Array | None:
+        """The checked widths of --smooth."""
+        return None if self.smooth is None else check_smoothing(domain, width(self.smooth, domain, "--smooth"))
+
+    def smoothed(self, fields: Array, domain: Domain, *, residuals: bool) -> tuple[Array, Domain]:
+        """After --smooth. Where `residuals` will be taken, constant points go first, so as not to leak."""
+        if not residuals:
+            note_zeros(fields, domain)
+        if self.smooth is None:
+            return fields, domain
+        if residuals and len(fields) > 2:
+            moments = RunningMoments()
+            moments.add(check_fields(fields, domain))
+            domain = drop_points(domain, constant=moments.finish(domain)[1])
+        return smooth(fields, domain, width(self.smooth, domain, "--smooth")), domain
+
+    def stream(self, files: Sequence[str], *, common: bool) -> Source:
+        """Files that are read one at a time."""
+        return Source([file_piece(file, self.options) for file in files], len(files), common)
+
+    def first(self, opened: Opened) -> tuple[Array, Domain]:
+        """The first file's fields alone."""
+        return read_all(replace(opened, count=1, contents=iter([next(opened.contents)])))[:2]
+
+
+def note_zeros(fields: Array, domain: Domain) -> None:
+    """Many formats mark the outside of a brain or a survey with 0, which nothing tells from a value."""
+    stride = max(1, domain._size // 2**16) | 1
+    sample = fields.reshape(len(fields), -1)[:, ::stride][:, domain.mask.ravel()[::stride]]
+    if (~sample.any(axis=0)).sum() > 0.02 * sample.shape[1] and (sample % 1).any():
+        zeros = np.count_nonzero(domain.mask & ~fields.any(axis=0))
+        warn(f"kept {counted(zeros, *domain._nouns)} whose value is exactly 0; if 0 means no data, give a --mask")
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Workers]:
+    """The workers of a dask scheduler, or this process without an address."""
+    if address is None:
+        yield Workers()
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs dask: install this package with its extra, [dask]") from None
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no dask scheduler answers at {address} ({error}): start one with 'dask scheduler'"
+        ) from error
+    with client:
+        yield Workers(client)

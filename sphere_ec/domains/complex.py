@@ -1,0 +1,95 @@
+"""Simplicial complexes of any dimension."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sized
+from typing import Any
+
+import numpy as np
+
+from sphere_ec.checks import Array, as_count, require_memory, shown
+from sphere_ec.domains.simplicial import Simplicial, as_indices, unique_rows
+from sphere_ec.errors import InputError, counted, warn
+
+MAX_DIM = 15
+
+
+def _by_size(simplices: object) -> dict[int, Any]:
+    if isinstance(simplices, np.ndarray) and simplices.ndim == 2:
+        return {simplices.shape[1]: simplices} if len(simplices) else {}
+    if not isinstance(simplices, Iterable) or getattr(simplices, "ndim", 1) == 0:
+        raise InputError(f"simplices is {shown(simplices)}, but it must list the vertices of each simplex")
+    groups = defaultdict(list)
+    for simplex in simplices:
+        if not isinstance(simplex, Sized) or not isinstance(simplex, Iterable) or getattr(simplex, "ndim", 1) != 1:
+            raise InputError(f"simplices holds {shown(simplex)}, but each item must list a simplex's vertices")
+        groups[len(simplex)].append(list(simplex))
+    return groups
+
+
+def _as_simplices(rows: Any, width: int, n_vertices: int | None) -> Array:
+    if not 1 <= width <= MAX_DIM + 1:
+        raise InputError(
+            f"simplices holds one of {counted(width, 'vertex', 'vertices')}, but each needs from 1 to "
+            f"{MAX_DIM + 1}: a simplex of k vertices has 2^k - 1 faces. Is each simplex a row?"
+        )
+    if width > 6:  # Below that, shared faces make this bound far too high.
+        require_memory(4 * len(rows) * width * math.comb(width, width // 2), f"the faces of {len(rows):,} simplices")
+    cells = as_indices(rows, "simplices", n_vertices)
+    if cells.ndim != 2:
+        raise InputError("simplices is nested too deeply: each item must list a simplex's vertices")
+    cells.sort(axis=1)
+    if (repeats := (cells[:, 1:] == cells[:, :-1]).any(axis=1)).any():
+        raise InputError(f"the simplex {cells[repeats][0].tolist()} names a vertex twice: remove the repeat")
+    return cells
+
+
+class Complex(Simplicial):
+    """A simplicial complex: the simplices given, and all their faces.
+
+    Parameters
+    ----------
+    simplices : iterable of sequences of int
+        The vertices of each simplex, from 0. Sizes may be mixed, up to dimension 15.
+    n_vertices : int, optional
+        If given, every index below it is a vertex, even one in no simplex. If not, such indices are left
+        out with a warning.
+    mask : array of shape (n_vertices,), optional
+        True where data are kept.
+
+    Examples
+    --------
+    >>> solid_with_handle = sec.Complex([[0, 1, 2, 3], [3, 4], [4, 0]])
+    >>> solid_with_handle.dim, solid_with_handle.euler_characteristic
+    (3, 0)
+    """
+
+    def __init__(self, simplices: object, *, n_vertices: int | None = None, mask: object = None) -> None:
+        size = None if n_vertices is None else as_count(n_vertices, "n_vertices")
+        given = {width - 1: _as_simplices(rows, width, size) for width, rows in _by_size(simplices).items()}
+        if not given and size is None:
+            raise InputError("simplices is empty: pass at least one simplex")
+        size = size or max(int(cells.max()) for cells in given.values()) + 1
+        require_memory(16 * size, f"a complex of {size:,} vertices")
+        distinct = {dim: unique_rows(cells, size)[0] for dim, cells in given.items()}
+        super().__init__(distinct or {0: np.empty((0, 1), np.int32)}, size, mask)
+        if n_vertices is None:
+            used = np.zeros(size, bool)
+            for cells in given.values():
+                used[cells.ravel()] = True
+            if unused := int(np.count_nonzero(self.mask & ~used)):
+                self._set_mask(self.restrict(used).mask)
+                hint = "if they are 1-based, subtract 1" if used[1:].all() else "pass n_vertices to keep them"
+                warn(f"left out {counted(unused, 'index', 'indices')} that no simplex names; {hint}")
+
+    @classmethod
+    def from_gudhi(cls, tree: Any, *, mask: object = None) -> Complex:
+        """The complex of a `gudhi.SimplexTree`, with the same vertex numbers. Its filtration is ignored."""
+        if not hasattr(tree, "get_simplices"):
+            raise InputError(f"tree is of type {type(tree).__name__}, but a gudhi.SimplexTree is needed")
+        return cls((simplex for simplex, _ in tree.get_simplices()), mask=mask)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"dim": self._dim}

@@ -1,0 +1,50 @@
+"""The Gaussian multiplier bootstrap: the HPE of random combinations of the unit residuals."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from sphere_ec.checks import Array, frozen
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.fields import Fields
+from sphere_ec.estimators.hpe import standard_lkcs
+from sphere_ec.progress import progress_bar
+from sphere_ec.threads import thread_stream
+
+# Values in one block of draws, and draws at most. Each thread holds one block.
+_BLOCK_VALUES, _BLOCK_DRAWS = 2**23, 128
+
+
+@functools.cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def bootstrap(unit: Array, domain: Domain, n_boot: int, seed: int, progress: bool) -> tuple[Array, Array]:
+    """The mean LKCs of `n_boot` draws, and the Monte Carlo covariance of that mean."""
+    rng, size = np.random.default_rng(seed), min(max(1, _BLOCK_VALUES // len(unit) // 8 * 8), _BLOCK_DRAWS)
+    blocks = (rng.normal(size=(min(size, n_boot - done), unit.shape[1])) for done in range(0, n_boot, size))
+
+    def lkcs(multipliers: Array) -> Array:
+        return standard_lkcs(Fields(frozen(multipliers.astype(unit.dtype) @ unit.T), domain, False))
+
+    total, products = np.zeros(domain.dim + 1), np.zeros((domain.dim + 1,) * 2)
+    # Each thread takes its own product and sweep, since idle BLAS threads would spin during the sweeps.
+    with _blas().limit(limits=1, user_api="blas"), progress_bar("Draws", n_boot, progress) as advance:
+        for number, block in enumerate(thread_stream(lkcs, blocks)):
+            if number == 0:
+                origin = block[0]  # Sums about one draw lose no precision.
+            total += (block - origin).sum(axis=0)
+            products += (block - origin).T @ (block - origin)
+            advance(len(block))
+    return origin + total / n_boot, (products - np.outer(total, total) / n_boot) / (n_boot * (n_boot - 1))
+
+
+def bootstrap_lkc(unit: Array, domain: Domain, n_boot: int, seed: int) -> Array:
+    """The mean LKCs alone."""
+    return bootstrap(unit, domain, n_boot, seed, False)[0]

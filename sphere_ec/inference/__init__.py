@@ -1,0 +1,1 @@
+"""Tests: the linear model with its corrections, and one observation against simulations."""

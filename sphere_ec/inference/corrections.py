@@ -1,0 +1,73 @@
+"""Corrections for the search over a whole domain, each for one tail of a statistic."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from sphere_ec.checks import Array
+from sphere_ec.theory.fields import FieldType
+from sphere_ec.theory.kinematic import expected_ec, search_levels, threshold
+
+
+class Correction(ABC):
+    """The two agree: a bound is at most alpha exactly at and above the threshold for alpha."""
+
+    @abstractmethod
+    def bound(self, heights: Array) -> Array:
+        """The chance that the maximum reaches each height. It never rises with height, but may exceed 1."""
+
+    @abstractmethod
+    def threshold(self, alpha: float) -> float:
+        """The height that the maximum reaches with chance alpha."""
+
+
+def highest_beyond(values: Array) -> Array:
+    """For each entry, the greatest from there on."""
+    return np.maximum.accumulate(values[::-1])[::-1]
+
+
+@dataclass(frozen=True)
+class Bonferroni(Correction):
+    """The sum of the points' own chances."""
+
+    field: FieldType
+    n_points: int
+
+    def bound(self, heights: Array) -> Array:
+        return self.n_points * self.field._tail(heights)
+
+    def threshold(self, alpha: float) -> float:
+        return float(self.field._quantile(min(alpha / self.n_points, 1 - 1e-16)))
+
+
+@dataclass(frozen=True)
+class Kinematic(Correction):
+    """The expected EC of a continuous field with these LKCs."""
+
+    field: FieldType
+    lkc: Array
+
+    def bound(self, heights: Array) -> Array:
+        self.threshold(1e-6)  # Says so if the expected EC never falls.
+        levels = search_levels(self.field)
+        beyond = np.r_[highest_beyond(expected_ec(levels, self.lkc, field=self.field)), 0]
+        own = np.maximum(expected_ec(heights, self.lkc, field=self.field), self.field._tail(heights))
+        return np.maximum(own, beyond[levels.searchsorted(heights)])
+
+    def threshold(self, alpha: float) -> float:
+        return max(threshold(self.lkc, alpha, field=self.field), Bonferroni(self.field, 1).threshold(alpha))
+
+
+def invert(correction: Correction, alpha: float, low: float, high: float) -> float:
+    """The least height from `low` to `high` whose bound is at most alpha."""
+
+    def excess(height: float) -> float:
+        return float(correction.bound(np.array([height]))[0]) - alpha
+
+    if excess(low) <= 0:
+        return low
+    return high if excess(high) >= 0 else float(scipy.optimize.brentq(excess, low, high))

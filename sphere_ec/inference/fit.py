@@ -1,0 +1,234 @@
+"""A fitted linear model: thresholds, corrected p-values, peaks and clusters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sphere_ec.checks import Array, as_number, as_option
+from sphere_ec.domains.base import Domain
+from sphere_ec.errors import InputError, counted
+from sphere_ec.estimators.estimate import LKCEstimate
+from sphere_ec.estimators.residuals import Residuals
+from sphere_ec.estimators.warping import closed_form, has_closed_form, resampled
+from sphere_ec.inference.contrasts import Contrast
+from sphere_ec.inference.corrections import Bonferroni, Correction, Kinematic
+from sphere_ec.inference.excursions import Excursions, excursions
+from sphere_ec.inference.extents import Extents
+from sphere_ec.inference.lattice import Lattice
+from sphere_ec.results import FORMAT_VERSION, Result, number, numbers, plain
+from sphere_ec.theory.fields import FisherF, StudentT
+from sphere_ec.topology.curves import euler_characteristic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+METHODS = ("lattice", "gkf", "bonferroni")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GLMFit(Result):
+    """One contrast of a linear model, tested over a whole domain.
+
+    Methods take the correction as `method`: "lattice" (the expected EC of the lattice itself), "gkf" (that of
+    a continuous field with the estimated LKCs) or "bonferroni".
+
+    Attributes
+    ----------
+    statistic : array of shape domain.shape
+        t or F; NaN outside the domain.
+    effect : array of shape domain.shape
+        For t, the contrast's estimate. For F, the root mean square over fields of the tested part of the fit.
+    field : StudentT or FisherF
+    domain : Domain
+        What was used, after missing and constant points were dropped.
+    alternative : str
+    """
+
+    statistic: Array
+    effect: Array
+    field: StudentT | FisherF
+    domain: Domain
+    alternative: str
+    _residuals: Residuals
+    _contrast: Contrast
+    _tested: Array
+
+    @cached_property
+    def lkc(self) -> LKCEstimate:
+        """The bHPE of the residuals: exact, or above 3 dimensions from 1,000 draws with a fixed seed."""
+        if has_closed_form(self.domain):
+            return closed_form(self._residuals, "bhpe", with_density=True)
+        return resampled(self._residuals, 1000, 0, False)
+
+    @property
+    def _signs(self) -> list[int]:
+        """The directions in which the statistic is tested."""
+        if isinstance(self.field, FisherF):
+            return [1]
+        return {"two-sided": [1, -1], "greater": [1], "less": [-1]}[self.alternative]
+
+    @property
+    def _tails(self) -> int:
+        return len(self._signs)
+
+    @cached_property
+    def _heights(self) -> Array:
+        """The statistic, flat, turned so that larger is more significant."""
+        flat = self.statistic.ravel()
+        return -flat if self.alternative == "less" else abs(flat) if self._tails == 2 else flat
+
+    @cached_property
+    def _lattice(self) -> Lattice:
+        return Lattice(self._residuals, self._tested, self.field, 0.05 / self._tails)
+
+    def _correction(self, method: object) -> Correction:
+        if as_option(method, "method", METHODS) == "lattice":
+            return self._lattice
+        return Kinematic(self.field, self.lkc.lkc) if method == "gkf" else Bonferroni(self.field, self.domain.n_points)
+
+    def threshold(self, alpha: float = 0.05, *, method: str = "lattice") -> float:
+        """The size of the statistic at and beyond which points are significant, at family-wise error `alpha`.
+
+        It is positive for every alternative: for "less", compare it with minus the statistic.
+        """
+        if (alpha := as_number(alpha, "alpha", above=0)) > 1 or alpha < 1e-50:
+            raise InputError(f"alpha is {alpha:g}, but an error rate must lie between 1e-50 and 1: 5% is 0.05")
+        return max(0.0, self._correction(method).threshold(alpha / self._tails))
+
+    def _corrected(self, heights: Array, method: str) -> Array:
+        return np.minimum(1, self._tails * self._correction(method).bound(heights))
+
+    def p_values(self, *, method: str = "lattice") -> Array:
+        """A map of p-values, corrected for the search over the whole domain; NaN outside it."""
+        # Most points lie below the height at which the bound reaches 1, and need no more work.
+        ladder = self.field._quantile(np.logspace(-0.5, -12, 100))
+        floor = ladder[self._corrected(ladder, method) == 1].max(initial=-np.inf)
+        p, high = np.where(self.domain.mask.ravel(), 1.0, np.nan), self._heights > floor
+        p[high] = self._corrected(self._heights[high], method)
+        return p.reshape(self.domain.shape)
+
+    def excursion_ec(self, alpha: float = 0.05, *, method: str = "lattice") -> int:
+        """The Euler characteristic of the significant set, with both its signs for a two-sided test."""
+        maps = np.multiply.outer(self._signs, self.statistic)
+        return int(euler_characteristic(maps, self.domain, [self.threshold(alpha, method=method)]).sum())
+
+    def _excursions(self, level: float) -> Excursions:
+        signs = self.statistic.ravel() > 0 if self._tails == 2 else np.broadcast_to(True, self.domain._size)
+        return excursions(self._heights, signs, level, self.domain)
+
+    def _describe(self, points: Array, method: str) -> dict[str, Array]:
+        heights = self._heights[points]
+        return {
+            **self.domain._positions(points),
+            "statistic": self.statistic.ravel()[points],
+            "effect": self.effect.ravel()[points],
+            "p": self._corrected(heights, method),
+            "p_uncorrected": self._tails * self.field._tail(heights),
+        }
+
+    def peaks(self, alpha: float = 0.05, *, method: str = "lattice") -> DataFrame:
+        """The significant local extrema, strongest first: position, `statistic`, `effect`, corrected `p`."""
+        import pandas
+
+        found = self._excursions(self.threshold(alpha, method=method))
+        table = pandas.DataFrame(self._describe(found.points[found.is_peak], method))
+        table.attrs.update(alpha=alpha, method=method)
+        return table
+
+    def _forming_level(self, forming_p: object) -> float:
+        return float(self.field._quantile(as_number(forming_p, "forming_p", above=1e-50, below=0.5) / self._tails))
+
+    @cached_property
+    def _extents(self) -> Extents:
+        return Extents.of(self.lkc, self.field)
+
+    def _cluster_tests(self, level: float) -> tuple[Excursions, dict[str, Array]]:
+        """The clusters beyond a level, with the size in resels and the p-values of each."""
+        found, count = self._excursions(level), self._lattice.bound(np.array([level]))[0]
+        return found, self._extents.test(found.totals(self._extents.resels), level, count, self._tails)
+
+    def clusters(self, forming_p: float = 0.001, *, method: str = "lattice") -> DataFrame:
+        """The connected sets of points whose uncorrected p is at most `forming_p`, largest first.
+
+        Each has its size (`n_points`, `size` in physical units where the domain has them, `resels`), the
+        corrected `p` of that size in resels, the `set_p` of there being so many clusters, and its highest
+        point, whose `peak_p` is corrected by `method`. A two-sided test gives half of `forming_p` to each tail.
+        """
+        import pandas
+
+        level = self._forming_level(forming_p)
+        found, tests = self._cluster_tests(level)
+        sizes = {"size": found.totals(self.domain._point_sizes())} if self.domain._has_geometry else {}
+        peak = self._describe(found.tops, method)
+        tops = {**self.domain._positions(found.tops), "statistic": peak["statistic"], "peak_p": peak["p"]}
+        table = pandas.DataFrame({"n_points": np.bincount(found.clusters), **sizes, **tests, **tops})
+        table = table.iloc[np.argsort(-tests["resels"], kind="stable")].reset_index(drop=True)
+        table.insert(0, "cluster", np.arange(1, len(table) + 1))
+        table.attrs.update(forming_p=forming_p, forming_threshold=level, method=method)
+        return table
+
+    def cluster_map(self, forming_p: float = 0.001) -> Array:
+        """Each point's number in the table of `clusters`, and 0 for points in none."""
+        found, labels = (self._excursions(self._forming_level(forming_p)), np.zeros(self.domain._size, np.int32))
+        labels[found.points] = (
+            1 + np.argsort(-found.totals(self._extents.resels), kind="stable").argsort()[found.clusters]
+        )
+        return labels.reshape(self.domain.shape)
+
+    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05, method: str = "lattice") -> Axes:
+        """Draw the statistic with its significant part marked, as suits the domain. Returns the axes."""
+        from sphere_ec.plots.maps import plot_statistic
+
+        return plot_statistic(self, ax, self.threshold(alpha, method=method))
+
+    def _rows(self, alpha: float = 0.05, method: str = "lattice") -> list[tuple[str, str]]:
+        design, threshold = self._residuals.design, self.threshold(alpha, method=method)
+        name = (
+            f"F({self.field.dfn}, {design.df})"
+            if isinstance(self.field, FisherF)
+            else f"t({design.df}), {self.alternative}"
+        )
+        return [
+            ("domain", self.domain._summary),
+            ("design", f"{counted(len(design.matrix), 'field')}; columns {', '.join(design.names)}"),
+            ("contrast", self._contrast.label),
+            ("statistic", f"{name}; from {number(np.nanmin(self.statistic))} to {number(np.nanmax(self.statistic))}"),
+            ("LKCs", numbers(self.lkc.lkc)),
+            ("threshold", f"{number(threshold)} ({method}, family-wise error {alpha:g})"),
+            ("significant", counted(np.count_nonzero(self._heights >= threshold), *self.domain._nouns)),
+            ("their EC", str(self.excursion_ec(alpha, method=method))),
+        ]
+
+    def _content(self, alpha: float = 0.05, method: str = "lattice", forming_p: float = 0.001) -> dict[str, Any]:
+        design, clusters = self._residuals.design, self.clusters(forming_p, method=method)
+        return {
+            "n": len(design.matrix),
+            "n_points": self.domain.n_points,
+            "domain": self.domain.to_dict(),
+            "columns": design.names,
+            "contrast": self._contrast.weights,
+            "alternative": self.alternative,
+            "field": self.field.to_dict(),
+            "df": design.df,
+            "statistic_range": [np.nanmin(self.statistic), np.nanmax(self.statistic)],
+            "lkc": self.lkc.lkc,
+            "resels": self.lkc.resels,
+            "method": method,
+            "alpha": alpha,
+            "threshold": self.threshold(alpha, method=method),
+            "threshold_mc_se": self._lattice.error if method == "lattice" else 0.0,
+            "excursion_ec": self.excursion_ec(alpha, method=method),
+            "peaks": self.peaks(alpha, method=method).to_dict("records"),
+            "forming_p": forming_p,
+            "forming_threshold": clusters.attrs["forming_threshold"],
+            "clusters": clusters.to_dict("records"),
+        }
+
+    def to_dict(self, alpha: float = 0.05, *, method: str = "lattice", forming_p: float = 0.001) -> dict[str, Any]:
+        """The threshold, the tables and what they rest on, in the types of strict JSON; no maps."""
+        return {"format_version": FORMAT_VERSION, **plain(self._content(alpha, method, forming_p))}

@@ -1,0 +1,1 @@
+"""From files, and the ecosystem's own objects, to fields on a domain, and back."""

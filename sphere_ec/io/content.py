@@ -1,0 +1,77 @@
+"""What a format's reader returns, before it is fitted to a domain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from sphere_ec.checks import Array, shown
+from sphere_ec.domains.base import Origin
+from sphere_ec.errors import InputError
+
+LEFT, RIGHT = "left", "right"
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the caller says that a file may not."""
+
+    column: int | str | None = None
+    nside: int | None = None
+    nest: bool | None = None
+    samples: str | None = None
+    many: bool = False  # whether the work needs several fields, so that one plain array must hold them
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A mesh with the file's own vertex numbers."""
+
+    vertices: Array
+    faces: Array
+    side: str | None = None
+    unit: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Data:
+    """Values from one file. Samples come first, except in an "array", which does not say."""
+
+    kind: Literal["sky", "volume", "surface", "array"]
+    values: Array
+    origin: Origin = field(default_factory=Origin)
+    name: str = ""
+    nest: bool = False
+    indices: Array | None = None  # the only vertices that have values
+    regions: dict[int, str] | None = None  # for an atlas, the name of each value
+    surfaces: tuple[Surface, ...] = ()  # the mesh, where it comes with the values
+    notes: tuple[str, ...] = ()  # what was dropped or guessed
+
+
+def choose(names: Sequence[str], column: int | str) -> int:
+    """The position of a column, given its name in any letter case, or its number from 0."""
+    folded = [name.strip().casefold() for name in names]
+    if isinstance(column, str) and column.strip().casefold() in folded:
+        return names.index(column) if column in names else folded.index(column.strip().casefold())
+    if isinstance(column, int | np.integer) and 0 <= column < len(names):
+        return int(column)
+    named = f"one of {', '.join(names[:20])}, or " if any(names) else ""
+    raise InputError(f"there is no column {shown(column)}: choose {named}a number from 0 to {len(names) - 1}")
+
+
+def chosen(values: Array, names: Sequence[str] | None, column: int | str | None) -> Array:
+    """One of the fields, if a column is asked for, and otherwise all."""
+    return values if column is None else values[choose(names or [""] * len(values), column)][np.newaxis]
+
+
+def in_single_precision(values: Array) -> Array:
+    """For formats that hold nothing else. A value that would turn infinite is refused."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    if (lost := np.isinf(single) & np.isfinite(values)).any():
+        raise InputError(f"values holds {values[lost][0]:g}, too large for this format: rescale, or write .npy or .nii")
+    return single

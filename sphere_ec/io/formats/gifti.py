@@ -1,0 +1,85 @@
+"""GIFTI surfaces, values and labels."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sphere_ec.checks import Array, as_array
+from sphere_ec.domains.base import Domain, Origin
+from sphere_ec.errors import InputError
+from sphere_ec.io.content import LEFT, RIGHT, Data, Options, Surface, chosen, in_single_precision
+from sphere_ec.io.files import File
+
+NAME = "GIFTI"
+SUFFIXES = (".gii",)
+
+_LABEL, _POINTSET, _TRIANGLE, _NODE_INDEX = 1002, 1008, 1009, 2002
+_STRUCTURE, _SIDES = "AnatomicalStructurePrimary", {"CortexLeft": LEFT, "CortexRight": RIGHT}
+
+
+def recognises(file: File) -> bool:
+    return b"<GIFTI" in file.head or (file.head.startswith(b"<?xml") and file.suffix == ".gii")
+
+
+def _image(file: File) -> Any:
+    import nibabel
+
+    with file.opened() as stream:
+        return nibabel.GiftiImage.from_file_map({"image": nibabel.FileHolder(fileobj=stream)}, mmap=False)
+
+
+def _side(image: Any) -> str | None:
+    structures = [part.meta.get(_STRUCTURE) for part in (image, *image.darrays)]
+    return next((_SIDES[structure] for structure in structures if structure in _SIDES), None)
+
+
+def surface_of(source: Any) -> Surface | None:
+    if not hasattr(source, "darrays"):
+        return None
+    vertices, faces = ([a.data for a in source.darrays if a.intent == intent] for intent in (_POINTSET, _TRIANGLE))
+    return Surface(vertices[0], faces[0], _side(source), "mm") if vertices and faces else None
+
+
+def load_surface(file: File) -> Surface:
+    if (surface := surface_of(_image(file))) is None:
+        raise InputError("it has no vertices and triangles, so it is no surface: pass a .surf.gii file as the mesh")
+    return surface
+
+
+def convert(source: Any, options: Options) -> Data | None:
+    if not hasattr(source, "darrays"):
+        return None
+    arrays = [array for array in source.darrays if array.intent not in (_POINTSET, _TRIANGLE, _NODE_INDEX)]
+    if not arrays:
+        raise InputError("it has no values, at most a surface: pass a surface as the mesh (--mesh)")
+    if len(lengths := {len(array.data) for array in arrays}) > 1:
+        raise InputError(f"its arrays have the lengths {sorted(lengths)}, but all must have one value for each vertex")
+    maps = [as_array(array.data, "its array").reshape(len(array.data), -1).T for array in arrays]
+    names = [array.meta.get("Name", "") for array, rows in zip(arrays, maps, strict=True) for _ in rows]
+    surface = surface_of(source)
+    return Data(
+        "surface",
+        chosen(np.concatenate(maps), names, options.column),
+        Origin(".func.gii", parts=((_side(source), lengths.pop()),)),
+        indices=next((array.data for array in source.darrays if array.intent == _NODE_INDEX), None),
+        regions=source.labeltable.get_labels_as_dict() or None if arrays[0].intent == _LABEL else None,
+        surfaces=(surface,) if surface else (),
+    )
+
+
+def load(file: File, options: Options) -> Data | None:
+    return convert(_image(file), options)
+
+
+def save(path: Path, values: Array, domain: Domain) -> None:
+    from nibabel import gifti
+
+    if len(domain.shape) > 1 or hasattr(domain, "nside"):
+        raise InputError(f"GIFTI holds values at vertices, but the domain is {domain!r}: choose another format")
+    sides = [side for side, _ in domain._origin.parts]
+    meta = [(_STRUCTURE, structure) for structure, side in _SIDES.items() if sides == [side]]
+    arrays = [gifti.GiftiDataArray(field) for field in in_single_precision(values)]
+    gifti.GiftiImage(meta=gifti.GiftiMetaData(dict(meta)), darrays=arrays).to_filename(path)

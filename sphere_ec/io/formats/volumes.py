@@ -1,0 +1,120 @@
+"""NIfTI-1 and 2, Analyze and MGH. FreeSurfer keeps surface data in these too, along their spatial axes."""
+
+from __future__ import annotations
+
+import math
+import struct
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sphere_ec.checks import MAX_POINTS, Array, as_array
+from sphere_ec.domains.base import Domain, Origin
+from sphere_ec.domains.grid import Grid
+from sphere_ec.errors import InputError
+from sphere_ec.io.content import Data, Options, chosen, in_single_precision
+from sphere_ec.io.files import File, companions
+
+NAME = "a NIfTI, Analyze or MGH image"
+SUFFIXES = (".nii", ".nii.gz", ".mgh", ".mgz")
+
+_MILLIMETRES = {"meter": 1000.0, "micron": 0.001}
+
+
+def header_size(file: File) -> int | None:
+    """348 for Analyze and NIfTI-1, and 540 for NIfTI-2, in either byte order."""
+    sizes = {int.from_bytes(file.head[:4], "little"), int.from_bytes(file.head[:4], "big")} & {348, 540}
+    return sizes.pop() if sizes else None
+
+
+def recognises(file: File) -> bool:
+    is_mgh = file.head[:4] == b"\0\0\0\1" and file.head[20:23] == b"\0\0\0"
+    return is_mgh or (header_size(file) is not None and file.suffix != ".annot")
+
+
+def require_whole(image: Any, file: File) -> None:
+    """Refuse an image whose header promises too much, before any of it is read."""
+    proxy = image.dataobj
+    shape = [int(length) for length in proxy.shape]
+    if min(shape, default=0) < 1 or math.prod(shape[:3]) > MAX_POINTS:
+        raise InputError(f"its header gives the shape {tuple(shape)}, but 1 to {MAX_POINTS:,} points are needed")
+    file.require(int(proxy.offset) + math.prod(shape) * proxy.dtype.itemsize)
+
+
+def load(file: File, options: Options) -> Data:
+    import nibabel
+
+    size, files = header_size(file), {"image": file}
+    magic = file.head[344:347] if size == 348 else file.head[4:7]
+    kinds = {b"n+1": "Nifti1Image", b"n+2": "Nifti2Image", b"ni1": "Nifti1Pair", b"ni2": "Nifti2Pair"}
+    kind = getattr(nibabel, "MGHImage" if size is None else kinds.get(magic, "Spm2AnalyzeImage"))
+    if size is None:  # nibabel looks for MGH's footer at once, wherever the header says that it is.
+        file.require(math.prod(struct.unpack_from(">4I", file.head, 4)))
+    holders = kind.make_file_map()
+    if "header" in holders:
+        if len(file.head) < (size or 0) or len(pair := companions(file.path)) < 2:
+            raise InputError("it is cut short, or is the header of a pair that is not named .hdr and .img")
+        files = {"header": file, "image": File.at(pair[1])}
+        if "mat" in holders:  # SPM keeps an Analyze image's affine beside it.
+            holders["mat"].filename = str(file.path).removesuffix(".gz")[:-3] + "mat"
+    with ExitStack() as stack:
+        for role, part in files.items():
+            holders[role].fileobj = stack.enter_context(part.opened())
+        image = kind.from_file_map(holders, mmap=False)
+        require_whole(image, files["image"])
+        return _data(image, options, file.compressed)
+
+
+def _data(image: Any, options: Options, compressed: bool) -> Data:
+    values = as_array(np.asanyarray(image.dataobj), "the image")
+    space = (*values.shape, 1, 1)[:3]
+    if sum(length > 1 for length in values.shape[3:]) > 1:
+        raise InputError(f"it has shape {values.shape}, but only one axis may follow the three of space: split it")
+    values = np.moveaxis(values.reshape((*space, -1), order="A" if values.flags.f_contiguous else "C"), -1, 0)
+    affine = np.array(image.header.get_best_affine() if image.affine is None else image.affine, np.float64)
+    header: dict[str, Any] = {"space": space}
+    if hasattr(image.header, "get_xyzt_units"):
+        affine[:3] *= _MILLIMETRES.get(image.header.get_xyzt_units()[0], 1.0)
+        header["codes"] = int(image.header["sform_code"]), int(image.header["qform_code"])
+    suffixes = (".mgh", ".mgz") if type(image).__name__ == "MGHImage" else (".nii", ".nii.gz")
+    return Data(
+        "volume", chosen(values, None, options.column), Origin(suffixes[compressed], "mm", affine, header=header)
+    )
+
+
+def convert(source: Any, options: Options) -> Data | None:
+    return _data(source, options, False) if hasattr(source, "dataobj") and hasattr(source, "affine") else None
+
+
+def _geometry(domain: Domain) -> tuple[tuple[int, ...], Array]:
+    """Three axes of space, and their affine."""
+    origin = domain._origin
+    if origin.affine is not None and math.prod(origin.header["space"]) == domain._size:
+        return origin.header["space"], origin.affine
+    if isinstance(domain, Grid) and domain.dim in (2, 3):
+        return (*domain.shape, 1)[:3], np.diag([*domain.spacing, 1, 1][:4])
+    if isinstance(domain, Grid) or hasattr(domain, "nside"):
+        raise InputError(
+            f"an image holds a 2D or 3D grid or a surface, but the domain is {domain!r}: use .npy or .fits"
+        )
+    return (domain._size, 1, 1), np.eye(4)
+
+
+def save(path: Path, values: Array, domain: Domain) -> None:
+    import nibabel
+
+    space, affine = _geometry(domain)
+    # Vertices run along the first axis fastest.
+    array = np.moveaxis(values, 0, -1).reshape((*space, len(values)), order="F")
+    array = array[..., 0] if len(values) == 1 else array
+    if path.suffix.lower() in (".mgh", ".mgz"):
+        image = nibabel.MGHImage(in_single_precision(array), affine)
+    else:
+        image = (nibabel.Nifti2Image if max(array.shape) >= 2**15 else nibabel.Nifti1Image)(array, affine)
+        image.header.set_xyzt_units("mm")
+        sform, qform = domain._origin.header.get("codes", (2, 0))
+        image.set_sform(affine, sform or qform or 2)
+        image.set_qform(affine, qform)
+    image.to_filename(path)

@@ -1,0 +1,1 @@
+"""Figures, and the HTML report. Imported only when something is drawn."""

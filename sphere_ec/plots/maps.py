@@ -1,0 +1,112 @@
+"""Values drawn on their domain."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+
+from sphere_ec.checks import Array
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.grid import Grid
+from sphere_ec.plots.pictures import Picture, picture_of
+from sphere_ec.plots.style import BLUE, VERMILION, axes_for, finish, literal
+from sphere_ec.theory.fields import FisherF
+
+if TYPE_CHECKING:
+    from matplotlib.colorbar import Colorbar
+
+    from sphere_ec.inference.fit import GLMFit
+
+_MASKED = (0.62, 0.62, 0.62, 1.0)
+
+
+def _show(ax: Axes, picture: Picture, values: Array, colours: ScalarMappable, label: str | None) -> Colorbar | None:
+    """NaN is grey, and the background clear."""
+    seen = values[picture.points]
+    image = np.where(np.isnan(seen)[..., np.newaxis], _MASKED, colours.to_rgba(seen))
+    image[..., :3] *= np.expand_dims(np.clip(picture.light, 0, 1), -1)
+    image[picture.points < 0] = (1, 1, 1, 0)
+    ax.imshow(image, aspect=picture.aspect, interpolation="antialiased" if max(seen.shape) > 500 else "nearest")
+    for column, row, text in picture.captions:
+        ax.text(column, row, text, ha="center", va="bottom", fontsize="small")
+    if picture.captions or picture.note:
+        ax.set_axis_off()
+        ax.text(
+            0.5, -0.01, picture.note, transform=ax.transAxes, ha="center", va="top", fontsize="x-small", color="0.35"
+        )
+    if label is None:
+        return None
+    return ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0.1, 0.028, 0.8)), label=literal(label))
+
+
+def _graph(ax: Axes, values: Array, domain: Domain, label: str) -> Array:
+    """Values along a line or, where there is no picture, against their index. Returns their places."""
+    if isinstance(domain, Grid) and domain.dim == 1:
+        places = np.arange(len(values)) * domain.spacing[0]
+        ax.plot(places, values, color=BLUE, label=literal(label))
+        ax.set_xlabel("position")
+    else:
+        places = np.arange(len(values), dtype=np.float64)
+        ax.plot(places, values, ".", color=BLUE, markersize=3, label=literal(label), rasterized=True)
+        ax.set_xlabel("index of the point")
+    return places
+
+
+def plot_map(values: Array | None, domain: Domain, ax: Axes | None, label: str) -> Axes:
+    """Flat values, or the mask alone, with masked points in grey."""
+    ax, kept = axes_for(ax), domain.mask.ravel()
+    shown = np.where(kept, 0.0, np.nan) if values is None else np.where(kept & (abs(values) < 1e29), values, np.nan)
+    if (picture := picture_of(domain, lambda: np.zeros(domain._size))) is None:
+        _graph(ax, shown, domain, label)
+        return finish(ax, ax.get_xlabel(), literal(label))
+    seen = shown[picture.points[picture.points >= 0]]
+    low, high = np.nanpercentile(seen, [0.5, 99.5]) if np.isfinite(seen).any() else (0, 1)
+    if values is None:
+        colours = ScalarMappable(Normalize(-1, 4), "Blues")
+    elif low < -0.2 * high < 0 < -0.2 * low < high:
+        colours = ScalarMappable(Normalize(-max(-low, high), max(-low, high)), "RdBu_r")
+    else:
+        colours = ScalarMappable(Normalize(low, high), "viridis")
+    _show(ax, picture, shown, colours, None if values is None else label)
+    return ax
+
+
+def _thresholded_colours(low: float, high: float, limits: list[float]) -> ScalarMappable:
+    """Strong beyond the limits and pale between them, so that what falls short can still be seen."""
+    levels = np.linspace(low, high, 1024)
+    colours = 0.45 * matplotlib.colormaps["RdBu_r"](0.5 + 0.4 * levels / high) + 0.55 * np.array([0.95, 0.95, 0.95, 1])
+    for limit in limits:
+        beyond = (levels - limit) / (np.copysign(high, limit) - limit)
+        name, ramp = ("YlOrRd", 0.5 + 0.5 * beyond) if limit > 0 else ("Blues", 0.6 + 0.4 * beyond)
+        colours[beyond >= 0] = matplotlib.colormaps[name](ramp[beyond >= 0])
+    return ScalarMappable(Normalize(low, high), ListedColormap(colours))
+
+
+def plot_statistic(fit: GLMFit, ax: Axes | None, threshold: float) -> Axes:
+    """The statistic, with what passes the threshold picked out."""
+    ax, values, passes = axes_for(ax), fit.statistic.ravel(), fit._heights >= threshold
+    label, limits = (
+        "F" if isinstance(fit.field, FisherF) else "t",
+        [sign * max(threshold, 1e-9) for sign in fit._signs],
+    )
+    if (picture := picture_of(fit.domain, lambda: np.where(passes, fit._heights, 0))) is None:
+        places = _graph(ax, values, fit.domain, label)
+        if passes.any():
+            ax.plot(places[passes], values[passes], "o", color=VERMILION, markersize=3, label="significant")
+        for k, limit in enumerate(limits):
+            ax.axhline(
+                limit, color=VERMILION, linestyle="--", linewidth=1, label=None if k else f"threshold {threshold:.2f}"
+            )
+        return finish(ax, ax.get_xlabel(), label)
+    high = max(np.nanmax(abs(values)), 1.15 * threshold, 1e-6)
+    colours = _thresholded_colours(0 if label == "F" else -high, high, limits)
+    bar = _show(ax, picture, values, colours, f"{label} (significant beyond {threshold:.2f})")
+    assert bar is not None
+    for limit in limits:
+        bar.ax.axhline(limit, color="black", linewidth=1)
+    return ax

@@ -1,0 +1,1 @@
+"""Field types, their EC densities, and the Gaussian kinematic formula."""

@@ -1,0 +1,1 @@
+"""Exact summaries of excursion sets: Euler characteristics, Betti numbers and Minkowski functionals."""

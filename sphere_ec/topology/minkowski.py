@@ -1,0 +1,118 @@
+"""Minkowski functionals of excursion sets on surfaces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sphere_ec import kernels
+from sphere_ec.checks import Array, as_levels
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.fields import check_fields, drop_missing
+from sphere_ec.errors import InputError
+from sphere_ec.results import Result, number
+from sphere_ec.theory.fields import GAUSSIAN
+from sphere_ec.theory.kinematic import as_lkc, expected_ec
+from sphere_ec.threads import spans, thread_stream
+from sphere_ec.topology.curves import ec_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MinkowskiFunctionals(Result):
+    """The three Minkowski functionals of {field >= level}, each with one value for each of `levels`.
+
+    Attributes
+    ----------
+    area : array
+        In steradians on a sphere, and otherwise in the square of the domain's unit.
+    perimeter : array
+        The length of the level line. The edge of the mask is no part of it.
+    euler : array
+    levels, domain
+        What was used.
+    """
+
+    levels: Array
+    area: Array
+    perimeter: Array
+    euler: Array
+    domain: Domain
+
+    def expected(self, lkc: object) -> MinkowskiFunctionals:
+        """The functionals expected of an isotropic Gaussian field of mean 0 and variance 1.
+
+        `lkc` is [L0, L1, L2] on this domain, from `lkc_from_spectrum`, `lkc_from_fwhm` or an estimate.
+        """
+        lkc, total = as_lkc(lkc), self.domain._intrinsic_volumes()[2]
+        if len(lkc) != 3 or lkc[2] < 0:
+            raise InputError(f"lkc is {lkc.tolist()}, but a surface needs [L0, L1, L2] with L2 >= 0")
+        tail, crossings = GAUSSIAN._densities(self.levels, 1)
+        perimeter = np.pi * np.sqrt(lkc[2] * total) * crossings
+        return MinkowskiFunctionals(self.levels, total * tail, perimeter, expected_ec(self.levels, lkc), self.domain)
+
+    def plot(self, ax: Axes | None = None, *, functional: str = "euler", lkc: object = None) -> Axes:
+        """Draw "area", "perimeter" or "euler", beside its expectation if `lkc` is given. Returns the axes."""
+        from sphere_ec.plots.curves import plot_minkowski
+
+        return plot_minkowski(self, ax, functional, None if lkc is None else self.expected(lkc))
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("domain", self.domain._summary)]
+        for k in np.unique(np.linspace(0, len(self.levels) - 1, 7).round().astype(int)):
+            found = f"area {number(self.area[k])}, perimeter {number(self.perimeter[k])}, EC {number(self.euler[k])}"
+            rows.append((f"level {number(self.levels[k])}", found))
+        return rows
+
+    def _content(self) -> dict[str, Any]:
+        return vars(self) | {"domain": self.domain.to_dict()}
+
+
+def minkowski_functionals(field: object, domain: Domain, levels: object) -> MinkowskiFunctionals:
+    """The area, perimeter and Euler characteristic of {field >= level} on a two-dimensional domain.
+
+    The area counts each point with a third of its triangles. The perimeter follows the field interpolated
+    linearly over the triangles.
+
+    Parameters
+    ----------
+    field : array of shape domain.shape
+    domain : Sphere, 2D Grid, or Mesh with vertices
+    levels : sequence of float
+
+    Examples
+    --------
+    >>> x, y = np.mgrid[-50:51, -50:51]
+    >>> disc = sec.minkowski_functionals(-np.hypot(x, y), sec.Grid(x.shape), [-20])
+    >>> disc.area.round(), disc.perimeter.round(1), disc.euler
+    (array([1257.]), array([125.6]), array([1]))
+    """
+    fields, levels = drop_missing(check_fields(field, domain, name="field", one=True)), as_levels(levels)
+    domain, values = fields.domain, fields.values[0]
+    if domain.dim != 2:
+        raise InputError(f"minkowski_functionals needs a domain of dimension 2, but {domain!r} has {domain.dim}")
+    domain._require_geometry("minkowski_functionals")
+    domain._require_cells("minkowski_functionals")
+    ascending, places = np.unique(levels, return_inverse=True)
+
+    shares, bins = domain._cell_shares(), np.zeros(len(ascending) + 1)
+    for first, last in spans(len(values)):
+        bins += np.bincount(ascending.searchsorted(values[first:last], "right"), shares[first:last], len(bins))
+    area = np.cumsum(bins[::-1])[-2::-1]
+
+    def level_lines(piece: tuple[Array, Callable[[Array], Array]]) -> Array:
+        triangles, coordinates = piece
+        # Halved, so that no difference of two values overflows.
+        at_corners, halves = values[triangles] / np.float64(2), ascending / 2
+        a, b, c = halves.searchsorted(at_corners, "right").T
+        crossed = (a != b) | (b != c)
+        corners = np.array(coordinates(triangles[crossed]), np.float64, order="C")
+        return kernels.contours.lengths(at_corners[crossed], corners, halves)
+
+    perimeter = np.sum(list(thread_stream(level_lines, domain._surface())), axis=0)
+    return MinkowskiFunctionals(levels, area[places], perimeter[places], ec_table(fields, levels)[0][0], domain)
