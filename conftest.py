@@ -1,0 +1,84 @@
+"""What the tests and the docstrings' examples share."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import sphere_ec as sec
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _examples(request, doctest_namespace):
+    """Examples see numpy as `np` and the package as `sec`, and run in an empty folder."""
+    if isinstance(request.node, pytest.DoctestItem):
+        doctest_namespace.update(np=np, sec=sec)
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real public files."""
+    if not os.environ.get("SPHERE_EC_DATA"):
+        pytest.skip("SPHERE_EC_DATA is not set")
+    return Path(os.environ["SPHERE_EC_DATA"]).resolve(strict=True)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command in this process, check its exit status, and give what it printed."""
+    from sphere_ec.cli import main
+
+    def call(*arguments, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert (ended.value.code or 0) == status, printed.err + printed.out
+        return (
+            json.loads(printed.out) if "--json" in arguments and not status else printed.err if status else printed.out
+        )
+
+    return call
+
+
+@pytest.fixture(scope="session", autouse=True)
+def fuzzing(request, tmp_path_factory):
+    """The process that runs tests/fuzz.py. It compiles its own kernels, so it starts first and runs alongside."""
+    if not any(item.path.name == "test_wrong_arguments.py" for item in request.session.items):
+        yield None
+        return
+    root, log = request.config.rootpath, tmp_path_factory.mktemp("fuzz") / "log"
+    # numba's cache does not know of bounds checks, so kernels that have them are kept apart.
+    checked = {
+        "NUMBA_BOUNDSCHECK": "1",
+        "NUMBA_CACHE_DIR": str(root / "build/bounds-checked"),
+        "NUMBA_NUM_THREADS": "1",
+    }
+    command = [sys.executable, root / "tests/fuzz.py", "100"]
+    with log.open("w") as stream, subprocess.Popen(command, env=os.environ | checked, stderr=stream) as process:
+        yield process, log
+        process.kill()
