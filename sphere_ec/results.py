@@ -38,6 +38,11 @@ def numbers(values: Iterable[float]) -> str:
     return ", ".join(map(number, values))
 
 
+def a_few_of(count: int, most: int = 7) -> list[int]:
+    """Evenly spread positions in a long list, for reading."""
+    return sorted({round(place) for place in np.linspace(0, count - 1, most).tolist()})
+
+
 class Result(ABC):
     """A frozen result, which shows as a small table."""
 
@@ -78,16 +83,11 @@ def table_text(table: Any, most_rows: int) -> list[list[str]]:
     def cell(value: Any, name: str) -> str:
         if not isinstance(value, float):
             return str(value)
-        is_p = "p" in name.split("_")
-        return (
-            ""
-            if math.isnan(value)
-            else f"{value:.2g}"
-            if is_p
-            else f"{value:.0f}"
-            if 1e4 <= abs(value) < 1e9
-            else f"{value:.4g}"
-        )
+        if math.isnan(value):
+            return ""
+        if "p" in name.split("_"):
+            return f"{value:.2g}"
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
     names = list(map(str, table.columns))
     return [names, *(list(map(cell, row, names)) for row in table.head(most_rows).itertuples(index=False))]

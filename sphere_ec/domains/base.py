@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from sphere_ec.kernels.tally import Sink
 
 Smoother = Callable[[Array], Array]
+# Makes some triangles inside the mask, (n, 3), and the coordinates of their corners, (n, 3, axes).
+SurfacePiece = Callable[[], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,8 +248,8 @@ class Domain(ABC):
         """How many directions can have a smoothness of their own."""
         return 1
 
-    def _surface(self) -> Iterator[tuple[Array, Callable[[Array], Array]]]:
-        """For 2D domains, pieces of (triangles inside the mask, from their rows to corner coordinates)."""
+    def _surface(self) -> Iterator[SurfacePiece]:
+        """A 2D domain's triangles, a piece at a time."""
         raise NotImplementedError
 
     def _check_kernel(self, fwhm: Array) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import MAX_POINTS, Array, as_count, as_flag, as_option, as_reals, frozen, require_memory, shown
-from sphere_ec.domains.base import Domain, Smoother
+from sphere_ec.domains.base import Domain, Smoother, SurfacePiece
 from sphere_ec.domains.smoothing import filter_smoother
 from sphere_ec.domains.stencils import (
     Cell,
@@ -219,6 +219,10 @@ class Grid(Domain):
         return True
 
     @property
+    def _unit(self) -> str | None:
+        return self._origin.unit or ("px" if set(self._spacing) == {1.0} else None)
+
+    @property
     def _n_axes(self) -> int:
         return self._dim
 
@@ -261,11 +265,12 @@ class Grid(Domain):
             edges = self._whole((0, 1 << self._dim - 1 - axis))
             yield axis, edges, np.broadcast_to(step, len(edges))
 
-    def _surface(self) -> Iterator[tuple[Array, Callable[[Array], Array]]]:
-        for triangle in cell_types(2, 2, True):
-            cells = self._whole(triangle) if self._is_simplicial else self._whole((0, 1, 2, 3))[:, triangle]
-            place = offsets(triangle, 2) * self._spacing
-            yield cells, lambda rows, place=place: np.broadcast_to(place, (len(rows), 3, 2))  # type: ignore[misc]
+    def _placed(self, triangle: Cell) -> tuple[Array, Array]:
+        cells = self._whole(triangle) if self._is_simplicial else self._whole((0, 1, 2, 3))[:, triangle]
+        return cells, np.broadcast_to(offsets(triangle, 2) * self._spacing, (len(cells), 3, 2))
+
+    def _surface(self) -> Iterator[SurfacePiece]:
+        return (partial(self._placed, triangle) for triangle in cell_types(2, 2, True))
 
     def _check_kernel(self, fwhm: Array) -> None:
         if (points := (fwhm / self._spacing).max()) > 100 * max(self._shape):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, as_array, as_reals, frozen, require_memory
-from sphere_ec.domains.base import Smoother
+from sphere_ec.domains.base import Smoother, SurfacePiece
 from sphere_ec.domains.simplicial import Simplicial, as_indices, unique_rows
 from sphere_ec.domains.smoothing import diffusion_smoother
 from sphere_ec.domains.triangulation import measure
@@ -139,8 +139,8 @@ class Mesh(Simplicial):
         edges = self._cells(1)
         yield 0, edges, kernels.points.distances(self._coordinates, edges)
 
-    def _surface(self) -> Iterator[tuple[Array, Callable[[Array], Array]]]:
-        yield self._triangles, self._coordinates.__getitem__
+    def _surface(self) -> Iterator[SurfacePiece]:
+        yield lambda: (self._triangles, self._coordinates[self._triangles])
 
     def _smoother(self, fwhm: Array) -> Smoother:
         return diffusion_smoother(self._coordinates, self._triangles, float(fwhm[0]))

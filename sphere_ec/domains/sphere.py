@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +11,12 @@ import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, as_count, as_flag, frozen, require_memory
-from sphere_ec.domains.base import Domain, Smoother
+from sphere_ec.domains.base import Domain, Smoother, SurfacePiece
 from sphere_ec.domains.simplicial import faces_of
 from sphere_ec.domains.smoothing import harmonic_smoother
 from sphere_ec.domains.triangulation import Patch, surface_template
 from sphere_ec.errors import InputError, warn
+from sphere_ec.threads import thread_stream
 
 if TYPE_CHECKING:
     from sphere_ec.kernels.tally import Sink
@@ -27,6 +28,11 @@ def nside_of(length: int) -> int | None:
     """The nside of a map of that many pixels, if there is one."""
     nside = math.isqrt(length // 12)
     return nside if nside and 12 * nside**2 == length else None
+
+
+def _whole(triangles: Array) -> Array:
+    """Flags for the triangles that have no corner of -1."""
+    return (triangles[:, 0] | triangles[:, 1] | triangles[:, 2]) >= 0
 
 
 class Sphere(Domain):
@@ -95,14 +101,20 @@ class Sphere(Domain):
     def _sweep(self, fields: Array, first: int, last: int, sink: Sink) -> None:
         kernels.sphere.sweep(fields, first, last, self._nside, self._band, self._spread, self._kept, sink)
 
-    def _corners(self, first: int) -> Array:
-        """The triangles along a band of rings, with -1 for masked pixels."""
-        triangles = kernels.sphere.triangles(self._nside, first, min(first + self._band, 4 * self._nside))
+    def _ring_triangles(self, first: int) -> Array:
+        return kernels.sphere.triangles(self._nside, first, min(first + self._band, 4 * self._nside))
+
+    def _indexed(self, pixels: Array) -> Array:
+        """RING pixels in this sphere's own order, with -1 for those that are masked."""
         if self._nest:
             import healpy
 
-            triangles = healpy.ring2nest(self._nside, triangles).astype(np.int32)
-        return np.where(self._kept[triangles], triangles, -1) if self._kept.size else triangles
+            pixels = healpy.ring2nest(self._nside, pixels).astype(np.int32)
+        return np.where(self._kept[pixels], pixels, -1) if self._kept.size else pixels
+
+    def _corners(self, first: int) -> Array:
+        """The triangles along a band of rings."""
+        return self._indexed(self._ring_triangles(first))
 
     def _bands(self) -> range:
         return range(1, 4 * self._nside, self._band)
@@ -116,7 +128,7 @@ class Sphere(Domain):
         cells = np.concatenate([self._corners(first) for first in self._bands()])
         if k == 1:
             return faces_of(np.sort(cells, axis=1), self._size, inside=True)[0]
-        return cells[cells.min(axis=1) >= 0]
+        return cells[_whole(cells)]
 
     def _star(self, points: Array, k: int) -> tuple[Array, Array]:
         import healpy
@@ -137,13 +149,13 @@ class Sphere(Domain):
     def _unit(self) -> str:
         return "rad"
 
-    def _vectors(self, pixels: Array) -> Array:
+    def _vectors(self, pixels: Array, *, nest: bool) -> Array:
         import healpy
 
-        return np.stack(healpy.pix2vec(self._nside, pixels, nest=self._nest), axis=-1)
+        return np.stack(healpy.pix2vec(self._nside, pixels, nest=nest), axis=-1)
 
     def _arcs(self, edges: Array) -> Array:
-        ends = self._vectors(edges)
+        ends = self._vectors(edges, nest=self._nest)
         return 2 * np.arcsin(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) / 2)
 
     @property
@@ -164,8 +176,8 @@ class Sphere(Domain):
 
     def _cell_shares(self) -> Array:
         shares = np.zeros(self._size)
-        for triangles, _ in self._surface():
-            np.add.at(shares, triangles.ravel(), self._triangle_area / 3)
+        for corners in thread_stream(self._corners, self._bands()):
+            np.add.at(shares, corners[_whole(corners)].ravel(), self._triangle_area / 3)
         return shares
 
     def _point_sizes(self) -> Array:
@@ -176,9 +188,15 @@ class Sphere(Domain):
             edges = faces_of(np.sort(corners, axis=1), self._size, inside=True)[0]
             yield 0, edges, self._arcs(edges)
 
-    def _surface(self) -> Iterator[tuple[Array, Callable[[Array], Array]]]:
-        for corners in map(self._corners, self._bands()):
-            yield corners[corners.min(axis=1) >= 0] if self._kept.size else corners, self._vectors
+    def _placed(self, first: int) -> tuple[Array, Array]:
+        # A pixel lies in six triangles, so the centres are found once, for the band and the rings beside it.
+        rings = self._ring_triangles(first)
+        triangles, pixels = self._indexed(rings), np.arange(rings.min(), rings.max() + 1)
+        inside = _whole(triangles)
+        return triangles[inside], self._vectors(pixels, nest=False).take(rings[inside] - pixels[0], axis=0)
+
+    def _surface(self) -> Iterator[SurfacePiece]:
+        return (partial(self._placed, first) for first in self._bands())
 
     def _check_kernel(self, fwhm: Array) -> None:
         if fwhm[0] > np.pi:

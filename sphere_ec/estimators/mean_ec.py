@@ -11,7 +11,7 @@ from sphere_ec.checks import Array, as_levels, as_number
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import check_fields
 from sphere_ec.errors import InputError, counted
-from sphere_ec.results import Result, number
+from sphere_ec.results import Result, a_few_of, number
 from sphere_ec.theory.fields import StudentT
 from sphere_ec.topology.curves import ec_table
 
@@ -44,7 +44,7 @@ class MeanEC(Result):
         return plot_mean(self, ax)
 
     def _rows(self) -> list[tuple[str, str]]:
-        shown = np.unique(np.linspace(0, len(self.levels) - 1, 7).round().astype(int))
+        shown = a_few_of(len(self.levels))
         values = [(f"level {number(self.levels[k])}", number(self.mean[k], self.se[k])) for k in shown]
         return [("domain", self.domain._summary), ("mean of", counted(self.n, "field")), *values]
 

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sphere_ec import kernels
-from sphere_ec.checks import Array, as_levels
-from sphere_ec.domains.base import Domain
+from sphere_ec.checks import Array, as_levels, require_memory
+from sphere_ec.domains.base import Domain, SurfacePiece
 from sphere_ec.domains.fields import check_fields, drop_missing
 from sphere_ec.errors import InputError
-from sphere_ec.results import Result, number
+from sphere_ec.results import Result, a_few_of, number
 from sphere_ec.theory.fields import GAUSSIAN
 from sphere_ec.theory.kinematic import as_lkc, expected_ec
 from sphere_ec.threads import spans, thread_stream
@@ -64,7 +63,7 @@ class MinkowskiFunctionals(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("domain", self.domain._summary)]
-        for k in np.unique(np.linspace(0, len(self.levels) - 1, 7).round().astype(int)):
+        for k in a_few_of(len(self.levels)):
             found = f"area {number(self.area[k])}, perimeter {number(self.perimeter[k])}, EC {number(self.euler[k])}"
             rows.append((f"level {number(self.levels[k])}", found))
         return rows
@@ -73,11 +72,38 @@ class MinkowskiFunctionals(Result):
         return vars(self) | {"domain": self.domain.to_dict()}
 
 
+def _area(values: Array, domain: Domain, levels: Array) -> Array:
+    shares, bins = domain._cell_shares(), np.zeros(len(levels) + 1)
+    for first, last in spans(len(values)):
+        bins += np.bincount(levels.searchsorted(values[first:last], "right"), shares[first:last], len(bins))
+    return np.cumsum(bins[::-1])[-2::-1]
+
+
+def _perimeter(values: Array, domain: Domain, levels: Array) -> Array:
+    require_memory(32 * len(values), "the field's gradient")
+    # Scaled by a power of two, which moves no value past a level, so that no gradient overflows.
+    exponent = -int(np.frexp(abs(values).max(where=domain.mask.ravel(), initial=0))[1])
+    with np.errstate(over="ignore"):
+        levels = np.ldexp(levels, exponent)
+
+    def placed(piece: SurfacePiece) -> tuple[Array, Array, Array]:
+        triangles, corners = piece()
+        scaled = np.ldexp(values[triangles], exponent, dtype=np.float64)
+        return scaled, np.array(triangles, np.int32, order="C"), np.array(corners, np.float64, order="C")
+
+    sums = np.empty(0)
+    for scaled, triangles, corners in thread_stream(placed, domain._surface()):
+        sums = sums if sums.size else np.zeros((len(values), corners.shape[2] + 1))
+        kernels.contours.add_gradients(scaled, triangles, corners, sums)
+    lengths = thread_stream(lambda piece: kernels.contours.lengths(*placed(piece), sums, levels), domain._surface())
+    return np.sum(list(lengths), axis=0)
+
+
 def minkowski_functionals(field: object, domain: Domain, levels: object) -> MinkowskiFunctionals:
     """The area, perimeter and Euler characteristic of {field >= level} on a two-dimensional domain.
 
-    The area counts each point with a third of its triangles. The perimeter follows the field interpolated
-    linearly over the triangles.
+    The area counts each point with a third of its triangles. The perimeter joins the places where the field,
+    interpolated by a parabola along each edge, passes the level.
 
     Parameters
     ----------
@@ -90,7 +116,7 @@ def minkowski_functionals(field: object, domain: Domain, levels: object) -> Mink
     >>> x, y = np.mgrid[-50:51, -50:51]
     >>> disc = sec.minkowski_functionals(-np.hypot(x, y), sec.Grid(x.shape), [-20])
     >>> disc.area.round(), disc.perimeter.round(1), disc.euler
-    (array([1257.]), array([125.6]), array([1]))
+    (array([1257.]), array([125.7]), array([1]))
     """
     fields, levels = drop_missing(check_fields(field, domain, name="field", one=True)), as_levels(levels)
     domain, values = fields.domain, fields.values[0]
@@ -99,20 +125,5 @@ def minkowski_functionals(field: object, domain: Domain, levels: object) -> Mink
     domain._require_geometry("minkowski_functionals")
     domain._require_cells("minkowski_functionals")
     ascending, places = np.unique(levels, return_inverse=True)
-
-    shares, bins = domain._cell_shares(), np.zeros(len(ascending) + 1)
-    for first, last in spans(len(values)):
-        bins += np.bincount(ascending.searchsorted(values[first:last], "right"), shares[first:last], len(bins))
-    area = np.cumsum(bins[::-1])[-2::-1]
-
-    def level_lines(piece: tuple[Array, Callable[[Array], Array]]) -> Array:
-        triangles, coordinates = piece
-        # Halved, so that no difference of two values overflows.
-        at_corners, halves = values[triangles] / np.float64(2), ascending / 2
-        a, b, c = halves.searchsorted(at_corners, "right").T
-        crossed = (a != b) | (b != c)
-        corners = np.array(coordinates(triangles[crossed]), np.float64, order="C")
-        return kernels.contours.lengths(at_corners[crossed], corners, halves)
-
-    perimeter = np.sum(list(thread_stream(level_lines, domain._surface())), axis=0)
+    area, perimeter = _area(values, domain, ascending), _perimeter(values, domain, ascending)
     return MinkowskiFunctionals(levels, area[places], perimeter[places], ec_table(fields, levels)[0][0], domain)

@@ -40,6 +40,26 @@ def test_caps_on_a_sphere_and_on_a_mesh():
         assert caps.euler.tolist() == [1, 1, 1]
 
 
+def test_a_narrow_peak_has_its_true_circumference():
+    """Straight lines between the points would make these circles up to 2.5% too short."""
+    x, y = np.mgrid[-9:10, -9:10]
+    radii, grid, rng = np.array([2.0, 3.0, 5.0]), sec.Grid(x.shape), np.random.default_rng(0)
+    peaks = [-((x - a) ** 2) - (y - b) ** 2 for a, b in rng.random((20, 2))]
+    found = np.array([sec.minkowski_functionals(peak, grid, -(radii**2)).perimeter for peak in peaks])
+    # The corners lie on the circle, so only chords of at most sqrt(2) fall short of their arcs.
+    shortest = 2 * np.pi * radii * (1 / np.sqrt(2) / radii) / np.arcsin(1 / np.sqrt(2) / radii)
+    assert ((found > shortest) & (found < 2 * np.pi * radii)).all()
+
+
+@pytest.mark.parametrize("scale", [1e-300, -1, 1e300])
+def test_perimeter_ignores_the_ordering_and_the_scale_of_the_values(scale, rng):
+    field, mask, levels = rng.normal(size=3072), rng.random(3072) < 0.9, np.array([-1, 0.3, 2])
+    expected = sec.minkowski_functionals(field, sec.Sphere(16, mask=mask), levels).perimeter
+    order = healpy.nest2ring(16, np.arange(3072))
+    found = sec.minkowski_functionals(scale * field[order], sec.Sphere(16, mask=mask[order], nest=True), scale * levels)
+    np.testing.assert_allclose(found.perimeter, expected, rtol=1e-10)
+
+
 def test_perimeter_agrees_with_scikit_images_contours(rng):
     field = smooth_noise(rng, 1, (120, 150), 6)[0]
     lines = skimage.measure.find_contours(field, 0.3)
@@ -49,7 +69,7 @@ def test_perimeter_agrees_with_scikit_images_contours(rng):
 
 
 def test_masked_gaussian_skies_meet_theory():
-    nside, levels = 64, np.array([-1.0, 0, 1])
+    nside, levels = 64, np.arange(-2.0, 3)
     sphere = sec.Sphere(nside, mask=abs(healpy.pix2vec(nside, np.arange(12 * nside**2))[2]) > 0.3)
     sample = sec.simulate.sky(150, sphere, cl=np.ones(3 * nside), beam=8 * healpy.nside2resol(nside), rng=0)
     assert sec.hpe(sample.fields, sphere, standardize="pooled").lkc[2] == pytest.approx(sample.lkc[2], rel=0.02)
