@@ -1,9 +1,13 @@
-"""`compare` under the null and against a quadratic term, and the Minkowski functionals against theory.
+"""`compare` under the null and against a quadratic term, on a real sky, and Minkowski functionals against theory.
 
-python benchmarks/sky_study.py [--save]
+python benchmarks/sky_study.py [minkowski] [null] [wmap] [--save]
+
+"wmap" needs the package camb, and WMAP's 7-year W band and mask at nside 32 in $SPHERE_EC_DATA/sky.
 """
 
+import os
 import sys
+from pathlib import Path
 
 import healpy
 import inputs
@@ -54,7 +58,7 @@ def power_figure(p):
     return figure
 
 
-def minkowski_table(nside=256, n=200):
+def minkowski(nside=256, n=1000):
     sphere, levels = sec.Sphere(nside, mask=inputs.sky_mask(nside)), np.arange(-3.0, 4)
     beam = 8 * healpy.nside2resol(nside)
     cl = healpy.gauss_beam(beam, 3 * nside - 1) ** 2
@@ -68,12 +72,34 @@ def minkowski_table(nside=256, n=200):
     estimate = sec.hpe(skies, sphere)
     error = f"{100 * (estimate.lkc[2] / lkc[2] - 1):+.1f}% +/- {100 * estimate.se[2] / lkc[2]:.1f}%"
     table = markdown(["Error in %, at level", *(f"{u:g}" for u in levels)], rows)
-    return f"{table}\n\nThe HPE's L2 differs from `lkc_from_spectrum` by {error}."
+    publish("minkowski", f"{table}\n\nThe HPE's L2 differs from `lkc_from_spectrum` by {error}.")
 
 
-if __name__ == "__main__":
-    publish("minkowski", minkowski_table())
+def wmap():
+    import camb
+
+    planck = camb.set_params(H0=67.36, ombh2=0.02237, omch2=0.12, tau=0.0544, As=2.1e-9, ns=0.9649, lmax=800)
+    best_fit = camb.get_results(planck).get_cmb_power_spectra(planck, CMB_unit="muK", raw_cl=True)["total"][:801, 0]
+    folder, rows = Path(os.environ["SPHERE_EC_DATA"]) / "sky", []
+    (observed,), sphere = sec.read(folder / "wmap_W.fits", mask=folder / "wmap_mask.fits")
+    for name, cl in (("healpy's example", sec.read_spectrum()), ("Planck 2018, from CAMB", best_fit)):
+        skies = (sky - sky[sphere.mask].mean() for sky in sec.simulate.skies(1000, sphere, cl=cl, rng=0))
+        test = sec.compare(1000 * (observed - observed[sphere.mask].mean()), skies, sphere)
+        powers = [f"{cl[ell] * ell * (ell + 1) / (2 * np.pi):,.0f}" for ell in (2, 10, 30, 220)]
+        rows.append([name, *powers, f"{test.z[2]:+.1f}", f"{test.p_value:.3f}", f"{test.curve_p_value:.3f}"])
+    publish(
+        "wmap", markdown(["Spectrum", "D_2", "D_10", "D_30", "D_220", "z of L2", "`p_value`", "`curve_p_value`"], rows)
+    )
+
+
+def null():
     results = p_values()
     publish("null", null_table(results[0]))
     if "--save" in sys.argv:
         power_figure(results).savefig(ROOT / "docs/figures/power.png", dpi=120)
+
+
+if __name__ == "__main__":
+    for study in (minkowski, null, wmap):
+        if study.__name__ in sys.argv or not set(sys.argv[1:]) - {"--save"}:
+            study()

@@ -11,7 +11,7 @@ from sphere_ec.cli.inputs import Inputs, cluster, note_zeros
 from sphere_ec.cli.output import reporting, rows_text
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.smooth import smooth as smooth_fields
-from sphere_ec.errors import InputError, counted
+from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.estimators.sources import Piece, Source, as_source
 from sphere_ec.estimators.standardizing import MODES
 from sphere_ec.estimators.streaming import Run
@@ -31,14 +31,26 @@ def _from_files(inputs: Inputs) -> tuple[Array, Domain, Source]:
     return fields[:1], domain, as_source(fields[1:], domain, name="simulations")
 
 
+def _drawn(n: int, domain: Domain, spectrum: str | None, kind: str | None, beam: str | None, seed: int) -> Source:
+    cl, width = read_spectrum(spectrum, kind=kind), options.width(beam, domain, "--beam") if beam else 0
+    source = as_source(skies(n, domain, cl=cl, beam=width, rng=seed), domain, name="sky")  # type: ignore[arg-type]
+    if spectrum is None:
+        warn(
+            "drew the skies from healpy's example spectrum, which has 40 to 70% more power below l = 30 than "
+            "Planck's best fit, and that alone makes real maps significant: to test one, give --spectrum"
+        )
+    return source
+
+
+@options.with_common
 def compare(
     observed: Annotated[str, Argument(metavar="OBSERVED", help="The observed map.")],
     simulations: Annotated[
-        list[str] | None, Argument(metavar="[SIMULATION...]", help="Files, read one at a time.")
+        list[str] | None, Argument(metavar="SIMULATION", help="Files, read one at a time.")
     ] = None,
     n_sims: Annotated[int | None, Option(metavar="N", help="Draw this many Gaussian skies, in place of files.")] = None,
     spectrum: Annotated[
-        str | None, Option(metavar="FILE", help="Their power spectrum. By default healpy's, in microkelvin.")
+        str | None, Option(metavar="FILE", help="Their power spectrum. By default healpy's example, in microkelvin.")
     ] = None,
     spectrum_kind: Annotated[str | None, Option(metavar="KIND", help="cl or dl, if the file does not say.")] = None,
     beam: Annotated[
@@ -48,19 +60,9 @@ def compare(
         float, Option(metavar="FACTOR", help="Multiply the observation by this: 1e6 from K to microkelvin.")
     ] = 1.0,
     standardize: options.Standardize = "pooled",
-    mesh: options.Mesh = None,
-    mask: options.Mask = None,
-    smooth: options.Smooth = None,
-    column: options.Column = None,
-    nside: options.Nside = None,
-    nest: options.Nest = None,
-    samples: options.Samples = None,
-    connectivity: options.Connectivity = "cubical",
     scheduler: options.Scheduler = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-    force: options.Force = False,
-    seed: options.Seed = 0,
+    *,
+    common: options.Common,
 ) -> None:
     """Test one observed field against simulations.
 
@@ -71,22 +73,18 @@ def compare(
       sphere-ec compare sky.fits sims/*.fits --mask mask.fits --smooth 180arcmin --out results
       sphere-ec compare sky.fits --spectrum cl.txt --n-sims 1000 --beam 5arcmin
     """
-    inputs = Inputs([observed, *(simulations or ())], mesh, mask, smooth, column, nside, nest, samples, connectivity)
-    with reporting("compare", as_json, out, force, ["curvatures", "curves"]) as output:
-        standardize, scale = (as_option(standardize, "--standardize", MODES), as_number(scale, "--scale", above=0))
+    inputs = Inputs([observed, *(simulations or ())], common)
+    with reporting("compare", common, ["curvatures", "curves"]) as output:
+        standardize, scale = as_option(standardize, "--standardize", MODES), as_number(scale, "--scale", above=0)
         if bool(simulations) == (n_sims is not None) or (simulations and (spectrum or beam)):
             raise InputError("give either files of simulations, or --n-sims (with --spectrum and --beam) to draw them")
         field, domain, source = _from_files(inputs)
         note_zeros(field, domain)
-        field, described = (field * scale if scale != 1 else field, replace(inputs, files=[observed]).described())
+        field = field * scale if scale != 1 else field
         if n_sims is not None:
-            cl, width = (
-                read_spectrum(spectrum, kind=spectrum_kind),
-                options.width(beam, domain, "--beam") if beam else 0,
-            )
-            source = as_source(skies(n_sims, domain, cl=cl, beam=width, rng=seed), domain, name="sky")  # type: ignore[arg-type]
+            source = _drawn(n_sims, domain, spectrum, spectrum_kind, beam, common.seed)
             origin = spectrum or "healpy's CMB spectrum"
-            simulations = [f"{n_sims:,} Gaussian skies from {origin}; beam {beam or 'none'}, seed {seed}"]
+            simulations = [f"{n_sims:,} Gaussian skies from {origin}; beam {beam or 'none'}, seed {common.seed}"]
         task, checkpoint = Summariser(domain, inputs.fwhm(domain)), output.checkpoint()
         with cluster(scheduler) as workers:
             test = compare_sources(
@@ -100,7 +98,8 @@ def compare(
             from sphere_ec.plots.sections import compare_section
 
             shown = field if task.fwhm is None else smooth_fields(field, test.domain, task.fwhm)
-            return [compare_section("Results", rows, test, shown, smooth)]
+            return [compare_section("Results", rows, test, shown, common.smooth)]
 
+        described = replace(inputs, files=[observed]).described()
         described |= {"Scaled by": [f"{scale:g}"] * (scale != 1), "Simulations": simulations or ()}
         output.finish("An observation against simulations", described, rows_text(rows), test.to_dict, sections)

@@ -12,7 +12,7 @@ from sphere_ec.cli.inputs import Inputs
 from sphere_ec.cli.output import reporting, rows_text
 from sphere_ec.errors import InputError, counted
 from sphere_ec.io.reading import read_all
-from sphere_ec.results import FORMAT_VERSION, number, plain
+from sphere_ec.results import FORMAT_VERSION, a_few_of, number, plain
 from sphere_ec.topology.curves import ec_curve, euler_characteristic
 
 
@@ -29,7 +29,7 @@ def _levels(text: str) -> Array:
 
 def _sample(levels: Array, curves: Array) -> list[tuple[str, str]]:
     """A screenful of the levels, with the EC or its mean and range."""
-    shown = np.unique(np.linspace(0, len(levels) - 1, min(len(levels), 21)).round().astype(int))
+    shown = a_few_of(len(levels), 21)
     many = len(curves) > 1
     rows = [("level", "mean EC (lowest to highest)" if many else "EC")]
     for level, values in zip(levels[shown], curves.T[shown], strict=True):
@@ -39,23 +39,14 @@ def _sample(levels: Array, curves: Array) -> list[tuple[str, str]]:
     return rows
 
 
+@options.with_common
 def curve(
     files: options.Files,
     levels: Annotated[
         str | None, Option(metavar="LOW:HIGH:STEP", help="By default, every step of one field's curve.")
     ] = None,
-    mesh: options.Mesh = None,
-    mask: options.Mask = None,
-    smooth: options.Smooth = None,
-    column: options.Column = None,
-    nside: options.Nside = None,
-    nest: options.Nest = None,
-    samples: options.Samples = None,
-    connectivity: options.Connectivity = "cubical",
-    as_json: options.Json = False,
-    out: options.Out = None,
-    force: options.Force = False,
-    seed: options.Seed = 0,
+    *,
+    common: options.Common,
 ) -> None:
     """Count exact Euler characteristic curves.
 
@@ -63,8 +54,8 @@ def curve(
     Example:
       sphere-ec curve sky.fits --mask mask.fits --levels=-200:200:20
     """
-    inputs = Inputs(files, mesh, mask, smooth, column, nside, nest, samples, connectivity)
-    with reporting("curve", as_json, out, force, ["curve"]) as output:
+    inputs = Inputs(files, common)
+    with reporting("curve", common, ["curve"]) as output:
         u = None if levels is None else _levels(levels)
         fields, domain = inputs.smoothed(*read_all(inputs.open())[:2], residuals=False)
         exact = ec_curve(fields, domain) if u is None and len(fields) == 1 else None
@@ -88,6 +79,6 @@ def curve(
             from sphere_ec.plots.sections import curve_section
 
             plot = exact.plot if exact else partial(graphs.plot_table, u, curves)
-            return [curve_section(rows, u, curves, plot, fields[0], domain, smooth)]
+            return [curve_section(rows, u, curves, plot, fields[0], domain, common.smooth)]
 
         output.finish("Euler characteristic curves", inputs.described(), summary, record, sections)

@@ -29,7 +29,8 @@ def demo(
     Example:
       sphere-ec demo --out first-look
     """
-    with reporting("demo", as_json, out, force, ["curvatures", "curves", "peaks", "clusters"]) as output:
+    common = options.Common(as_json=as_json, out=out, force=force)
+    with reporting("demo", common, ["curvatures", "curves", "peaks", "clusters"]) as output:
         rng = np.random.default_rng(seed)
         observed, sphere = examples.masked_sky(rng)
         test = compare(observed, skies(199, sphere, beam=examples.BEAM, rng=rng), sphere, progress=True)

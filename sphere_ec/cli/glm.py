@@ -74,6 +74,7 @@ def tables_of(fit: GLMFit, alpha: float, method: str, forming_p: float) -> tuple
     return {"peaks": peaks, "clusters": clusters}, text
 
 
+@options.with_common
 def glm(
     files: options.Files,
     design: Annotated[
@@ -91,18 +92,8 @@ def glm(
     method: Annotated[str, Option(metavar="NAME", help="The correction: lattice, gkf or bonferroni.")] = "lattice",
     alpha: options.Alpha = 0.05,
     forming_p: Annotated[float, Option(metavar="P", help="The uncorrected p at which clusters are formed.")] = 0.001,
-    mesh: options.Mesh = None,
-    mask: options.Mask = None,
-    smooth: options.Smooth = None,
-    column: options.Column = None,
-    nside: options.Nside = None,
-    nest: options.Nest = None,
-    samples: options.Samples = None,
-    connectivity: options.Connectivity = "cubical",
-    as_json: options.Json = False,
-    out: options.Out = None,
-    force: options.Force = False,
-    seed: options.Seed = 0,
+    *,
+    common: options.Common,
 ) -> None:
     """Fit a linear model, and find corrected peaks and clusters.
 
@@ -113,8 +104,8 @@ def glm(
       sphere-ec glm thickness.mgz --mesh lh.white --mesh rh.white \\
         --design subjects.csv --formula "age + group" --contrast age --out results
     """
-    inputs = Inputs(files, mesh, mask, smooth, column, nside, nest, samples, connectivity)
-    with reporting("glm", as_json, out, force, ["peaks", "clusters"]) as output:
+    inputs = Inputs(files, common)
+    with reporting("glm", common, ["peaks", "clusters"]) as output:
         as_option(method, "--method", METHODS)
         as_option(alternative, "--alternative", model.ALTERNATIVES)
         as_number(alpha, "--alpha", above=0)
@@ -124,14 +115,15 @@ def glm(
         arguments, matching = _model(table, formula or "", contrast, names)
         fit = model.glm(*inputs.smoothed(fields, domain, residuals=True), alternative=alternative, **arguments)
         del fields
-        rows, (tables, text) = ([*matching, *fit._rows(alpha, method)], tables_of(fit, alpha, method, forming_p))
+        rows = [*matching, *fit._rows(alpha, method)]
+        tables, text = tables_of(fit, alpha, method, forming_p)
         if output.folder:
             _write_maps(fit, output, alpha, method, forming_p)
 
         def sections() -> list[Any]:
             from sphere_ec.plots.sections import glm_section
 
-            return [glm_section("Results", rows, fit, tables, smooth)]
+            return [glm_section("Results", rows, fit, tables, common.smooth)]
 
         described = inputs.described() | {"Design": [design] if design else [], "Formula": [formula] if formula else []}
         record = partial(fit.to_dict, alpha, method=method, forming_p=forming_p)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.cli.options import width
+from sphere_ec.cli.options import Common, width
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import check_fields, drop_points
 from sphere_ec.domains.smooth import check_smoothing, smooth
@@ -26,50 +26,45 @@ class Inputs:
     """The files, and what the flags say of them."""
 
     files: Sequence[str]
-    mesh: Sequence[str] | None
-    mask: Sequence[str] | None
-    smooth: str | None
-    column: str | None
-    nside: int | None
-    nest: bool | None
-    samples: str | None
-    connectivity: str
+    flags: Common
 
     @property
     def options(self) -> Options:
         """As the readers take them."""
-        column = int(self.column) if self.column and self.column.isdecimal() else self.column
-        return as_options(column, self.nside, self.nest, self.samples)
+        flags = self.flags
+        column = int(flags.column) if flags.column and flags.column.isdecimal() else flags.column
+        return as_options(column, flags.nside, flags.nest, flags.samples)
 
     def described(self) -> dict[str, Sequence[str]]:
         """For the report."""
         return {
             "Data": self.files,
-            "Mesh": self.mesh or (),
-            "Mask": self.mask or (),
-            "Smoothing": [self.smooth] if self.smooth else (),
+            "Mesh": self.flags.mesh or (),
+            "Mask": self.flags.mask or (),
+            "Smoothing": [self.flags.smooth] if self.flags.smooth else (),
         }
 
     def open(self, *, many: bool = False) -> Opened:
         """Find the domain. With `many`, one field would not do, so one plain array holds its samples first."""
-        options = replace(self.options, many=many)
-        return open_files(self.files, self.mesh or None, self.mask or None, options, self.connectivity)
+        flags, options = self.flags, replace(self.options, many=many)
+        return open_files(self.files, flags.mesh or None, flags.mask or None, options, flags.connectivity)
 
     def fwhm(self, domain: Domain) -> Array | None:
         """The checked widths of --smooth."""
-        return None if self.smooth is None else check_smoothing(domain, width(self.smooth, domain, "--smooth"))
+        text = self.flags.smooth
+        return None if text is None else check_smoothing(domain, width(text, domain, "--smooth"))
 
     def smoothed(self, fields: Array, domain: Domain, *, residuals: bool) -> tuple[Array, Domain]:
         """After --smooth. Where `residuals` will be taken, constant points go first, so as not to leak."""
         if not residuals:
             note_zeros(fields, domain)
-        if self.smooth is None:
+        if self.flags.smooth is None:
             return fields, domain
         if residuals and len(fields) > 2:
             moments = RunningMoments()
             moments.add(check_fields(fields, domain))
             domain = drop_points(domain, constant=moments.finish(domain)[1])
-        return smooth(fields, domain, width(self.smooth, domain, "--smooth")), domain
+        return smooth(fields, domain, width(self.flags.smooth, domain, "--smooth")), domain
 
     def stream(self, files: Sequence[str], *, common: bool) -> Source:
         """Files that are read one at a time."""

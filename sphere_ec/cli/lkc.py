@@ -57,13 +57,12 @@ def _in_memory(
         return bhpe(fields, domain, n_boot=n_boot, rng=seed, progress=True)
     if method in _OF_RESIDUALS:
         return (warp if method == "warp" else isotropic)(fields, domain)
-    return (
-        hpe(fields, domain, standardize=standardize)
-        if method == "hpe"
-        else lkc_regression(fields, domain, standardize=standardize)
-    )
+    if method == "hpe":
+        return hpe(fields, domain, standardize=standardize)
+    return lkc_regression(fields, domain, standardize=standardize)
 
 
+@options.with_common
 def lkc(
     files: options.Files,
     method: Annotated[
@@ -75,19 +74,9 @@ def lkc(
     standardize: options.Standardize = None,
     alpha: options.Alpha = 0.05,
     n_boot: Annotated[int | None, Option(metavar="N", help="Draws for bhpe, in place of their exact limit.")] = None,
-    mesh: options.Mesh = None,
-    mask: options.Mask = None,
-    smooth: options.Smooth = None,
-    column: options.Column = None,
-    nside: options.Nside = None,
-    nest: options.Nest = None,
-    samples: options.Samples = None,
-    connectivity: options.Connectivity = "cubical",
     scheduler: options.Scheduler = None,
-    as_json: options.Json = False,
-    out: options.Out = None,
-    force: options.Force = False,
-    seed: options.Seed = 0,
+    *,
+    common: options.Common,
 ) -> None:
     """Estimate Lipschitz-Killing curvatures and a threshold.
 
@@ -97,12 +86,12 @@ def lkc(
     Example:
       sphere-ec lkc sky.fits --mask mask.fits --method hpe --standardize each
     """
-    inputs = Inputs(files, mesh, mask, smooth, column, nside, nest, samples, connectivity)
-    with reporting("lkc", as_json, out, force, ["curvatures"]) as output:
-        method, alpha, fields = (_check(method, standardize, n_boot), as_number(alpha, "--alpha", above=0), None)
+    inputs = Inputs(files, common)
+    with reporting("lkc", common, ["curvatures"]) as output:
+        method, alpha = _check(method, standardize, n_boot), as_number(alpha, "--alpha", above=0)
         opened = inputs.open(many=method in _OF_RESIDUALS or standardize == "pointwise")
         if method == "hpe" and standardize != "pointwise" and opened.count == len(files) > 1:
-            estimate = _streamed(inputs, opened, standardize or "none", output, scheduler)
+            fields, estimate = None, _streamed(inputs, opened, standardize or "none", output, scheduler)
         elif scheduler:
             raise InputError("--scheduler shares out many files for --method hpe, unless it is pointwise: leave it out")
         else:
@@ -114,13 +103,13 @@ def lkc(
             fields, domain = inputs.smoothed(
                 fields, domain, residuals=method in _OF_RESIDUALS or standardize == "pointwise"
             )
-            estimate = _in_memory(fields, domain, method, standardize or "none", n_boot, seed)
+            estimate = _in_memory(fields, domain, method, standardize or "none", n_boot, common.seed)
         rows = [*estimate._rows(errors=True), *estimate._threshold_rows(alpha)]
 
         def sections() -> list[Any]:
             from sphere_ec.plots.sections import lkc_section
 
-            return [lkc_section(rows, estimate, alpha, fields, smooth)]
+            return [lkc_section(rows, estimate, alpha, fields, common.smooth)]
 
         title = "Lipschitz-Killing curvatures"
         output.finish(title, inputs.described(), rows_text(rows), partial(estimate.to_dict, alpha), sections)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sphere_ec.cli.options import Common
 from sphere_ec.errors import DataWarning, InputError
 from sphere_ec.estimators.checkpoint import Checkpoint
 from sphere_ec.io.files import as_path, atomic, make_folder, refuse_existing
@@ -68,8 +69,9 @@ class Output:
 
     def reserve(self, *names: str) -> None:
         """Refuse, before the work, to overwrite these files."""
-        for name in names if self.folder else ():
-            refuse_existing(self.folder / name, self.force)  # type: ignore[operator]
+        if self.folder:
+            for name in names:
+                refuse_existing(self.folder / name, self.force)
 
     def checkpoint(self) -> Checkpoint | None:
         """Where a long run keeps its finished work."""
@@ -104,11 +106,11 @@ class Output:
 
 
 @contextmanager
-def reporting(command: str, as_json: bool, out: str | None, force: bool, tables: Sequence[str]) -> Iterator[Output]:
+def reporting(command: str, flags: Common, tables: Sequence[str]) -> Iterator[Output]:
     """Check where the results will go, and gather the DataWarnings of the work."""
-    output = Output(command, as_json, None if out is None else as_path(out, "--out"), force)
+    output = Output(command, flags.as_json, None if flags.out is None else as_path(flags.out, "--out"), flags.force)
     if output.folder and any(path.is_file() for path in (output.folder, *output.folder.parents)):
-        raise InputError(f"--out is {out}, which is a file or lies under one: name a folder")
+        raise InputError(f"--out is {flags.out}, which is a file or lies under one: name a folder")
     output.reserve("report.html", f"{command}.json", *(f"{table}.csv" for table in tables))
 
     def gather(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -83,8 +83,8 @@ def read_spectrum(path: object = None, *, kind: str | None = None, column: int |
     Parameters
     ----------
     path : path, optional
-        Text, .xlsx or FITS, with a row for each multipole. By default, the CMB temperature spectrum that
-        comes with healpy, in microkelvin squared.
+        Text, .xlsx or FITS, with a row for each multipole. By default, the example that comes with healpy,
+        in microkelvin squared: like the CMB's temperature, but with more power on large scales.
     kind : {"cl", "dl"}, optional
         Whether the file holds C_l or D_l = l (l + 1) C_l / 2 pi. Needed where neither its header nor its
         shape tells.

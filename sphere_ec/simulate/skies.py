@@ -75,7 +75,8 @@ class _Skies(Recipes, Sequence[Array]):
 
 
 def _skies(n: int, domain: Sphere, cl: Any, beam: float, rng: Any) -> _Skies:
-    n, beam = (as_count(n, "n", most=10**7), as_number(beam, "beam (in radians)", above=0, below=np.pi, closed=True))
+    n = as_count(n, "n", most=10**7)
+    beam = as_number(beam, "beam (in radians)", above=0, below=np.pi, closed=True)
     spectrum = read_spectrum(cl) if cl is None or isinstance(cl, str | os.PathLike) else as_reals(cl, "cl")
     spectrum = as_spectrum(spectrum, domain)
     ell = np.arange(len(spectrum))
@@ -108,8 +109,8 @@ def sky(n: int, domain: Sphere, *, cl: Any = None, beam: float = 0.0, rng: Any =
         How many skies.
     domain : Sphere
     cl : array or path, optional
-        C_l from l = 0, or a file for `read_spectrum`. By default, healpy's CMB spectrum in microkelvin squared.
-        No pixel window or noise is added: fold them into `cl`.
+        C_l from l = 0, or a file for `read_spectrum`. By default, healpy's example in microkelvin squared,
+        which has more power on large scales than the real sky. No pixel window or noise is added: fold them into `cl`.
     beam : float
         The FWHM of a Gaussian beam, in radians.
     rng : seed or numpy.random.Generator, optional

@@ -32,7 +32,8 @@ def _kernel(vertices: Array, sigma: Array) -> scipy.sparse.csr_array:
     blocks = []
     for first, last in spans(len(vertices), int(counts.mean())):
         near = tree.query_ball_point(vertices[first:last], _REACH * sigma[first:last])
-        rows, columns = (np.repeat(np.arange(first, last), counts[first:last]), np.fromiter(chain(*near), np.int64))
+        rows = np.repeat(np.arange(first, last), counts[first:last])
+        columns = np.fromiter(chain(*near), np.int64)
         weights = np.exp(-0.5 * ((vertices[rows] - sources[columns]) ** 2).sum(axis=1) / sigma[rows] ** 2)
         weights /= np.sqrt(np.bincount(rows - first, weights**2))[rows - first]
         blocks.append(scipy.sparse.csr_array((weights, (rows - first, columns)), (last - first, len(sources))))

@@ -167,10 +167,8 @@ def test_compare_with_files_and_with_a_spectrum(run, folder):
         sec.write(f"{k:02}.fits", sky, sphere)
     sec.write("observed.fits", skies[0][::-1] / 1000, sphere)
     np.savetxt("cl.txt", cl, header="Cl")
-    common, expected = (
-        ("--scale", "1000", "--smooth", "600arcmin", "--json"),
-        sec.compare(skies[0][::-1], skies, sphere, fwhm=np.radians(10)),
-    )
+    common = "--scale", "1000", "--smooth", "600arcmin", "--json"
+    expected = sec.compare(skies[0][::-1], skies, sphere, fwhm=np.radians(10))
     assert run("compare", "observed.fits", *sorted(Path().glob("??.fits")), *common)["z"] == pytest.approx(expected.z)
     drawn = run(
         "compare",
@@ -189,6 +187,8 @@ def test_compare_with_files_and_with_a_spectrum(run, folder):
     )
     assert drawn["z"] == pytest.approx(expected.z)
     assert "12 Gaussian skies from cl.txt" in Path("out/report.html").read_text()
+    assert not drawn["notes"]
+    assert "give --spectrum" in run("compare", "observed.fits", "--n-sims", 9, "--standardize", "each")
 
 
 @pytest.mark.parametrize(
