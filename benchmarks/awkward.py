@@ -66,10 +66,8 @@ def compilation():
         ("sec.Grid((9, 9, 9))", "glm(fields, domain).to_dict()"),
     ):
         with tempfile.TemporaryDirectory() as cache:
-            command, environment = (
-                [sys.executable, "-c", FIRST_CALL.format(domain, call)],
-                os.environ | {"NUMBA_CACHE_DIR": cache},
-            )
+            command = [sys.executable, "-c", FIRST_CALL.format(domain, call)]
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             times = [
                 float(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
                 for _ in range(2)

@@ -74,11 +74,9 @@ def cases(folder):
 def commands(folder):
     rows = []
     for name, arguments, reading, call, size in cases(folder):
-        (seconds, peak), (read, _), library = (
-            best([COMMAND, *arguments]),
-            best([sys.executable, "-c", *reading]),
-            best_time(call, 3),
-        )
+        seconds, peak = best([COMMAND, *arguments])
+        read, _ = best([sys.executable, "-c", *reading])
+        library = best_time(call, 3)
         idle = best([sys.executable, "-c", reading[0] + "\nnumba.njit(lambda: 0)()"], 1)[1]
         times = [duration(seconds), duration(read), duration(library), f"{seconds / (read + library):.2f}"]
         rows.append([name, *times, f"{peak / 1e6:.0f} MB", f"{peak / size:.1f}", f"{(peak - idle) / size:.1f}"])
@@ -106,10 +104,8 @@ def files(folder):
         ),
         ("`lkc`, one NESTED nside 8192 file (3,221 MB)", ["lkc", folder / "8192.fits"], [folder / "8192.fits"]),
     ):
-        (seconds, peak), (alone, their_peak) = (
-            best([COMMAND, *arguments], 2),
-            best([sys.executable, "-c", READ_SKIES.replace("dtype=", "nest=None, dtype="), *read], 2),
-        )
+        seconds, peak = best([COMMAND, *arguments], 2)
+        alone, their_peak = best([sys.executable, "-c", READ_SKIES.replace("dtype=", "nest=None, dtype="), *read], 2)
         rows.append([name, duration(seconds), f"{peak / 1e6:,.0f} MB", duration(alone), f"{their_peak / 1e6:,.0f} MB"])
     publish("files", markdown(["Command", "Time", "Peak memory", "`healpy.read_map` alone", "Its peak memory"], rows))
 

@@ -78,11 +78,8 @@ class Comparison(Result):
         "residual" for the exact curves less the simulations' mean.
         """
         curves = self._curves(kind)[1]
-        half = (
-            as_number(sigmas, "sigmas", above=0, below=1e6)
-            * curves.std(axis=0, ddof=1)
-            * math.sqrt(1 + 1 / len(curves))
-        )
+        spread = curves.std(axis=0, ddof=1) * math.sqrt(1 + 1 / len(curves))
+        half = as_number(sigmas, "sigmas", above=0, below=1e6) * spread
         return curves.mean(axis=0) - half, curves.mean(axis=0) + half
 
     def figure(self, observed: object = None) -> Figure:
@@ -154,7 +151,9 @@ class _Watch:
             self._require_alike(summaries)
 
     def _require_alike(self, simulations: Summaries) -> None:
-        mean, sd, name = (np.median(simulations.mean), math.sqrt(np.median(simulations.variance)), simulations.names[0])
+        mean = np.median(simulations.mean)
+        sd = math.sqrt(np.median(simulations.variance))
+        name = simulations.names[0]
         if not sd / _PLAINLY <= self._sd <= sd * _PLAINLY:
             factor = f"{10.0 ** round(math.log10(sd / self._sd)):g}" if sd and self._sd else "the right factor"
             raise InputError(
@@ -209,12 +208,8 @@ def compare_sources(observed: Source, simulations: Source, task: Summariser, sta
     source = simulations.after(next(iter(observed.pieces)))
     if standardize == "pointwise":  # Its summaries no longer show units, so two pieces are looked at first.
         source = source.held()
-        one_pass(
-            Source(list(source.pieces)[:2], 2, True),
-            task,
-            Run(Workers(quiet=True), watch=_Watch(True)).summaries,
-            False,
-        )
+        first_two, trial = Source(list(source.pieces)[:2], 2, True), Run(Workers(quiet=True), watch=_Watch(True))
+        one_pass(first_two, task, trial.summaries, False)
     task = Summariser(domain, task.fwhm, curves="each" if standardize == "each" else "raw")
     watched = replace(run, watch=_Watch(standardize in ("none", "pooled")))
     summaries, task = summarise_all(source, task, standardize, watched)

@@ -174,10 +174,10 @@ class GLMFit(Result):
 
     def cluster_map(self, forming_p: float = 0.001) -> Array:
         """Each point's number in the table of `clusters`, and 0 for points in none."""
-        found, labels = (self._excursions(self._forming_level(forming_p)), np.zeros(self.domain._size, np.int32))
-        labels[found.points] = (
-            1 + np.argsort(-found.totals(self._extents.resels), kind="stable").argsort()[found.clusters]
-        )
+        found = self._excursions(self._forming_level(forming_p))
+        labels = np.zeros(self.domain._size, np.int32)
+        ranks = np.argsort(-found.totals(self._extents.resels), kind="stable").argsort()
+        labels[found.points] = 1 + ranks[found.clusters]
         return labels.reshape(self.domain.shape)
 
     def plot(self, ax: Axes | None = None, *, alpha: float = 0.05, method: str = "lattice") -> Axes:
@@ -188,11 +188,10 @@ class GLMFit(Result):
 
     def _rows(self, alpha: float = 0.05, method: str = "lattice") -> list[tuple[str, str]]:
         design, threshold = self._residuals.design, self.threshold(alpha, method=method)
-        name = (
-            f"F({self.field.dfn}, {design.df})"
-            if isinstance(self.field, FisherF)
-            else f"t({design.df}), {self.alternative}"
-        )
+        if isinstance(self.field, FisherF):
+            name = f"F({self.field.dfn}, {design.df})"
+        else:
+            name = f"t({design.df}), {self.alternative}"
         return [
             ("domain", self.domain._summary),
             ("design", f"{counted(len(design.matrix), 'field')}; columns {', '.join(design.names)}"),

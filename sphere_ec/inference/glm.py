@@ -63,7 +63,8 @@ def glm(
     field: StudentT | FisherF
     if test.is_f:
         field = FisherF(len(tested), model.df)
-        statistic, effect = ((tested**2).mean(axis=0) * model.df, np.sqrt((coefficients**2).sum(axis=0) / len(checked)))
+        statistic = (tested**2).mean(axis=0) * model.df
+        effect = np.sqrt((coefficients**2).sum(axis=0) / len(checked))
     else:
         field = StudentT(model.df)
         statistic, effect = tested[0] * np.sqrt(model.df), coefficients[0] * test.gain

@@ -36,6 +36,12 @@ def _volume_grid(data: Data, connectivity: str) -> Grid:
     spacing = np.linalg.norm(affine[:3, axes], axis=0)
     if not (np.isfinite(affine).all() and spacing.all()):
         raise InputError(f"{data.name} has voxels of size {spacing.tolist()}: correct its header")
+    directions = affine[:3, axes] / spacing
+    if (tilt := np.degrees(np.arcsin(min(1, abs(np.triu(directions.T @ directions, 1)).max())))) > 1:
+        warn(
+            f"took the axes of {data.name} to be at right angles, though they are up to {tilt:.0f} degrees off: "
+            "lengths, sizes in mm and smoothing are approximate"
+        )
     grid = Grid([space[axis] for axis in axes], spacing=spacing, connectivity=connectivity)
     grid._origin = replace(data.origin, header=data.origin.header | {"axes": axes})
     return grid

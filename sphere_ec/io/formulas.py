@@ -102,10 +102,8 @@ def build_model(formula: str, table: Table) -> Model:
             name, categorical = table.find(text), k > 0 and tokens[k - 1] == ("call", "C")
             if (name, categorical) not in names:
                 names.append((name, categorical))
-            text, values = (
-                f"column{names.index((name, categorical))}_",
-                table.covariate(name, categorical=categorical),
-            )
+            text = f"column{names.index((name, categorical))}_"
+            values = table.covariate(name, categorical=categorical)
             if values.dtype == object and len(levels := sorted(set(values), key=_natural)) < 2:
                 raise InputError(f"the column {name!r} of {table.path} has one group only, so it can explain nothing")
             data[text] = pandas.Categorical(values, levels) if values.dtype == object else values

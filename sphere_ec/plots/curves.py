@@ -54,7 +54,9 @@ def plot_minkowski(
 ) -> Axes:
     """One functional, over its expectation."""
     names = {"area": "area", "perimeter": "perimeter", "euler": "Euler characteristic"}
-    name, order, ax = (names[as_option(functional, "functional", names)], np.argsort(found.levels), axes_for(ax))
+    name = names[as_option(functional, "functional", names)]
+    order = np.argsort(found.levels)
+    ax = axes_for(ax)
     if expected is not None:
         ax.plot(found.levels[order], getattr(expected, functional)[order], color=BLUE, label="Gaussian field")
     ax.plot(found.levels[order], getattr(found, functional)[order], ".", color=VERMILION, label="observed")

@@ -90,10 +90,8 @@ def _thresholded_colours(low: float, high: float, limits: list[float]) -> Scalar
 def plot_statistic(fit: GLMFit, ax: Axes | None, threshold: float) -> Axes:
     """The statistic, with what passes the threshold picked out."""
     ax, values, passes = axes_for(ax), fit.statistic.ravel(), fit._heights >= threshold
-    label, limits = (
-        "F" if isinstance(fit.field, FisherF) else "t",
-        [sign * max(threshold, 1e-9) for sign in fit._signs],
-    )
+    label = "F" if isinstance(fit.field, FisherF) else "t"
+    limits = [sign * max(threshold, 1e-9) for sign in fit._signs]
     if (picture := picture_of(fit.domain, lambda: np.where(passes, fit._heights, 0))) is None:
         places = _graph(ax, values, fit.domain, label)
         if passes.any():

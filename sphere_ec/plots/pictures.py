@@ -113,7 +113,9 @@ def _surface(mesh: Mesh) -> Picture:
 
 def _montage(grid: Grid, interest: Array) -> Picture:
     """Up to 12 slices: in each of that many slabs, the one of greatest `interest`, or else the middle one."""
-    points, affine, spacing = (np.arange(grid._size).reshape(grid.shape), grid._origin.affine, np.array(grid.spacing))
+    points = np.arange(grid._size).reshape(grid.shape)
+    affine = grid._origin.affine
+    spacing = np.array(grid.spacing)
     if affine is not None:
         from nibabel import orientations
 

@@ -83,6 +83,13 @@ def test_volumes():
         assert [domain._positions(np.array([0]))[axis][0] for axis in "xyz"] == [4, -7.5, -12]
 
 
+def test_sheared_voxels_are_reported():
+    affine = np.diag([2.0, 2, 3, 1])
+    affine[1, 2] = 3 * np.tan(np.radians(20))
+    with pytest.warns(sec.DataWarning, match="20 degrees off"):
+        sec.read(nib.Nifti1Image(VOLUMES[0], affine))
+
+
 def test_a_single_slice_is_a_plane_that_goes_back_as_a_slice():
     nib.Nifti1Image(VOLUMES[0, :, :1], AFFINE).to_filename("slice.nii")
     fields, domain = sec.read("slice.nii", mask=VOLUMES[0, :, :1] > 0)
