@@ -21,9 +21,9 @@ import sphere_ec as sec
 COMMAND = Path(sys.executable).with_name("sphere-ec")
 
 # Each imports the libraries that its work needs, and reads the files with them.
-READ_SKIES = """import sys, numba, scipy.special, scipy.optimize, healpy
+READ_SKIES = """import sys, numba, scipy.special, healpy
 for path in sys.argv[1:]: healpy.read_map(path, dtype=None)"""
-READ_IMAGES = """import sys, numba, scipy.special, scipy.optimize, scipy.sparse, pandas, nibabel, numpy
+READ_IMAGES = """import sys, numba, scipy.special, scipy.sparse.csgraph, pandas, nibabel, numpy
 images = [nibabel.load(path) for path in sys.argv[1:]]
 data = [image.agg_data() if hasattr(image, 'darrays') else numpy.array(image.dataobj) for image in images]"""
 

@@ -1,6 +1,6 @@
 """python -m sphere_ec, the same as sphere-ec."""
 
-from sphere_ec.cli import main
+from sphere_ec.cli import run
 
 if __name__ == "__main__":
-    main()
+    run()

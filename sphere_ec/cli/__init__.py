@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import sys
 from collections.abc import Sequence
@@ -51,3 +52,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2)
     finally:
         notices.removeHandler(handler)
+
+
+def run() -> None:
+    """`main`, for a process that does nothing else."""
+    # Searches for garbage through all that numba and pandas hold, above all the last one, would take a
+    # quarter of a short command's time. Maps are freed without them.
+    gc.set_threshold(50_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

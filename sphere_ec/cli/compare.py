@@ -45,9 +45,7 @@ def _drawn(n: int, domain: Domain, spectrum: str | None, kind: str | None, beam:
 @options.with_common
 def compare(
     observed: Annotated[str, Argument(metavar="OBSERVED", help="The observed map.")],
-    simulations: Annotated[
-        list[str] | None, Argument(metavar="SIMULATION", help="Files, read one at a time.")
-    ] = None,
+    simulations: Annotated[list[str] | None, Argument(metavar="SIMULATION", help="Files, read one at a time.")] = None,
     n_sims: Annotated[int | None, Option(metavar="N", help="Draw this many Gaussian skies, in place of files.")] = None,
     spectrum: Annotated[
         str | None, Option(metavar="FILE", help="Their power spectrum. By default healpy's example, in microkelvin.")

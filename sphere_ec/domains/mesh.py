@@ -12,7 +12,7 @@ from sphere_ec.checks import Array, as_array, as_reals, frozen, require_memory
 from sphere_ec.domains.base import Smoother, SurfacePiece
 from sphere_ec.domains.simplicial import Simplicial, as_indices, unique_rows
 from sphere_ec.domains.smoothing import diffusion_smoother
-from sphere_ec.domains.triangulation import measure
+from sphere_ec.domains.triangulation import measure, squared_sides, triangle_areas
 from sphere_ec.errors import InputError, counted, warn
 
 
@@ -125,9 +125,8 @@ class Mesh(Simplicial):
         return np.r_[self.euler_characteristic, measure(self._patches(), self._coordinates)[:2]]
 
     def _area_shares(self, triangles: Array) -> Array:
-        a, b, c = np.pad(self._coordinates, [(0, 0), (0, 3 - self._coordinates.shape[1])])[triangles.T]
-        areas = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
-        return np.bincount(triangles.ravel(), np.repeat(areas / 3, 3), self._size)
+        thirds = triangle_areas(*squared_sides(self._coordinates, triangles)) / 3
+        return sum((np.bincount(corner, thirds, self._size) for corner in triangles.T), np.zeros(self._size))
 
     def _cell_shares(self) -> Array:
         return self._area_shares(self._triangles)

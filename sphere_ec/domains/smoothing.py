@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from sphere_ec.checks import Array
+from sphere_ec.domains.triangulation import squared_sides, triangle_areas
 from sphere_ec.errors import InputError
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
@@ -54,13 +55,10 @@ def harmonic_smoother(nside: int, nest: bool, mask: Array, fwhm: float) -> Calla
 
 def _laplacian(vertices: Array, triangles: Array) -> scipy.sparse.csr_array:
     """Minus the Laplace-Beltrami operator, by cotangent weights and lumped areas."""
-    corners = vertices[triangles]
-    sides = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
-    squares = (sides**2).sum(axis=2)
+    squares = squared_sides(vertices, triangles).T
     # Lengthening every side a little bounds the weights of slivers, and leaves other triangles as they are.
     squares += 1e-5 * squares.mean()
-    a, b, c = squares.T
-    areas = np.sqrt(4 * a * b - (a + b - c) ** 2) / 4
+    areas = triangle_areas(*squares.T)
     weights = (squares.sum(axis=1, keepdims=True) - 2 * squares) / (8 * areas[:, np.newaxis])
     ends = np.roll(triangles, 1, axis=1).ravel(), np.roll(triangles, -1, axis=1).ravel()
     half = scipy.sparse.csr_array((weights.ravel(), ends), shape=(len(vertices),) * 2)

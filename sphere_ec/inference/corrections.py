@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from sphere_ec.checks import Array
 from sphere_ec.theory.fields import FieldType
@@ -60,14 +59,3 @@ class Kinematic(Correction):
 
     def threshold(self, alpha: float) -> float:
         return max(threshold(self.lkc, alpha, field=self.field), Bonferroni(self.field, 1).threshold(alpha))
-
-
-def invert(correction: Correction, alpha: float, low: float, high: float) -> float:
-    """The least height from `low` to `high` whose bound is at most alpha."""
-
-    def excess(height: float) -> float:
-        return float(correction.bound(np.array([height]))[0]) - alpha
-
-    if excess(low) <= 0:
-        return low
-    return high if excess(high) >= 0 else float(scipy.optimize.brentq(excess, low, high))

@@ -14,8 +14,9 @@ from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.base import Domain
 from sphere_ec.estimators.residuals import Residuals
-from sphere_ec.inference.corrections import Bonferroni, Correction, highest_beyond, invert
+from sphere_ec.inference.corrections import Bonferroni, Correction, highest_beyond
 from sphere_ec.theory.fields import FisherF, StudentT
+from sphere_ec.theory.kinematic import last_crossing
 from sphere_ec.threads import thread_map
 
 # Drawing stops once the threshold's standard error is below the first, or that of the error rate, relative
@@ -147,4 +148,5 @@ class Lattice(Correction):
         return np.clip(np.where(heights < 0, np.inf, own), tail, self._bonferroni.n_points * tail)
 
     def threshold(self, alpha: float) -> float:
-        return invert(self, alpha, Bonferroni(self._field, 1).threshold(alpha), self._bonferroni.threshold(alpha))
+        low, high = Bonferroni(self._field, 1).threshold(alpha), self._bonferroni.threshold(alpha)
+        return last_crossing(self.bound, alpha, low, high)

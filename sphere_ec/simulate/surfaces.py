@@ -11,6 +11,7 @@ import scipy
 from sphere_ec.checks import Array, as_count, as_reals, require_memory
 from sphere_ec.domains.mesh import Mesh
 from sphere_ec.domains.smoothing import FWHM_PER_SIGMA
+from sphere_ec.domains.triangulation import triangle_areas
 from sphere_ec.errors import InputError
 from sphere_ec.simulate.sample import Sample, white_noise
 from sphere_ec.threads import spans
@@ -50,8 +51,7 @@ def _true_lkc(kernel: scipy.sparse.csr_array, mesh: Mesh) -> Array:
     a, b, c = (squares[keys.searchsorted(triangles[:, pair].astype(np.int64) @ [mesh._size, 1])]
                for pair in ([0, 1], [0, 2], [1, 2]))  # fmt: skip
     half_boundary = np.sqrt(squares).sum() - np.sqrt([a, b, c]).sum() / 2
-    area = np.sqrt(np.maximum(4 * a * b - (a + b - c) ** 2, 0)).sum() / 4
-    return np.array([mesh.euler_characteristic, half_boundary, area])
+    return np.array([mesh.euler_characteristic, half_boundary, triangle_areas(a, b, c).sum()])
 
 
 def surface(n: int, domain: Mesh, *, fwhm: Any, noise: str = "gaussian", rng: Any = None) -> Sample:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,21 @@ def search_levels(field: FieldType) -> Array:
     return field._quantile(scipy.special.ndtr(-np.arange(-8, 20, 0.04)))
 
 
+def last_crossing(curve: Callable[[Array], Array], alpha: float, low: float, high: float) -> float:
+    """The level from which, up to `high`, a curve is at most alpha. It is `low` or `high` if there is none between.
+
+    Unlike a root finder's, the answer is never on the wrong side, and scipy.optimize is slow to import.
+    """
+    while True:
+        levels = np.linspace(low, high, 129)
+        above = np.flatnonzero(curve(levels) > alpha)
+        if not len(above) or above[-1] == len(levels) - 1:
+            return float(high if len(above) else low)
+        low, high = levels[above[-1] : above[-1] + 2]
+        if high - low <= 1e-12 * max(1, abs(high)):
+            return float(high)
+
+
 def threshold(lkc: object, alpha: float = 0.05, *, field: FieldType = GAUSSIAN) -> float:
     """The highest level at which the expected Euler characteristic is `alpha`.
 
@@ -90,4 +106,4 @@ def threshold(lkc: object, alpha: float = 0.05, *, field: FieldType = GAUSSIAN) 
             f"alpha = {alpha:g}; it needs more degrees of freedom, or a larger alpha"
         )
     low, high = levels[above[-1] : above[-1] + 2]
-    return float(scipy.optimize.brentq(lambda u: expected_ec(u, lkc, field=field) - alpha, low, high))
+    return last_crossing(lambda u: expected_ec(u, lkc, field=field), alpha, low, high)
