@@ -18,6 +18,9 @@ from sphere_ec.threads import thread_count, thread_map
 if TYPE_CHECKING:
     from sphere_ec.kernels.tally import Sink
 
+# Fewer triangles than this have their data in the cache in any order.
+_LEAST_REORDERED = 2**12
+
 
 def as_indices(indices: object, name: str, n_vertices: int | None) -> Array:
     """Vertex indices as int32, each whole and in range."""
@@ -112,7 +115,11 @@ class Simplicial(Domain):
 
     @cached_property
     def _triangles(self) -> Array:
-        return self._cells(2)
+        """In an order that suits the cache, as a mesh's own seldom does."""
+        triangles = self._cells(2)
+        if len(triangles) < _LEAST_REORDERED:
+            return triangles
+        return frozen(triangles.take(kernels.simplices.breadth_first(triangles, self._size), axis=0))
 
     def _star(self, points: Array, k: int) -> tuple[Array, Array]:
         chosen = np.zeros(self._size, bool)

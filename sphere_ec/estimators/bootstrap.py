@@ -15,7 +15,7 @@ from sphere_ec.progress import progress_bar
 from sphere_ec.threads import thread_stream
 
 # Values in one block of draws, and draws at most. Each thread holds one block.
-_BLOCK_VALUES, _BLOCK_DRAWS = 2**23, 128
+_BLOCK_VALUES, _BLOCK_DRAWS = 2**24, 128
 
 
 @functools.cache

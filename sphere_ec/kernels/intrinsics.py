@@ -26,6 +26,31 @@ def not_above(typing: Any, rows: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def transpose_eight(typing: Any, fields: Any, first: Any, count: Any, start: Any, rows: Any) -> Any:
+    """For C-ordered floats and i, k below 8: rows[start + i, k] = fields[first + min(k, count - 1), start + i]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, target = (context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 4))
+        (top, n_fields, column), item, long = arguments[1:4], context.get_data_type(fields.dtype), ir.IntType(64)
+
+        def at(array: Any, row: Any, offset: Any) -> Any:
+            position = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), offset)
+            return builder.bitcast(builder.gep(array.data, [position]), ir.VectorType(item, 8).as_pointer())
+
+        last = builder.sub(n_fields, long(1))
+        lanes = [builder.select(builder.icmp_signed("<", long(k), last), long(k), last) for k in range(8)]
+        vectors = [builder.load(at(source, builder.add(top, lane), column), align=4) for lane in lanes]
+        halves = [ir.VectorType(ir.IntType(32), 8)([low + k // 2 + k % 2 * 8 for k in range(8)]) for low in (0, 4)]
+        for _ in range(3):  # Three perfect shuffles transpose eight by eight.
+            vectors = [builder.shuffle_vector(vectors[k], vectors[k + 4], half) for k in range(4) for half in halves]
+        for i, vector in enumerate(vectors):
+            builder.store(vector, at(target, builder.add(column, long(i)), long(0)), align=4)
+        return context.get_dummy_value()
+
+    return types.void(fields, types.int64, types.int64, types.int64, rows), generate
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, position: Any) -> Any:
     """Ask for array[position] to be brought into the cache. Any position is safe."""
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sphere_ec.checks import Array
+from sphere_ec.kernels.intrinsics import prefetch
 from sphere_ec.kernels.options import index, kernel, summing_kernel
 
 _BLOCK = 128
@@ -29,11 +30,14 @@ def unit_residuals(
     `residuals` is (points, fields). Rows of `effects` get the fit's coefficients, then the residuals' norm.
     """
     count, rank = len(fields), len(basis)
-    fit, work = np.empty((rank + 1, _BLOCK)), np.empty((count, _BLOCK))
+    # Rows a power of two long would crowd each column of `work` into a few sets of the cache.
+    fit, work = np.empty((rank + 1, _BLOCK)), np.empty((count, _BLOCK + 8))
     for low in range(start, stop, _BLOCK):
         size, offset = index(min(_BLOCK, stop - low)), index(low)
         fit[:] = 0.0
         for k in range(count):
+            for ahead in range(low + _BLOCK, low + 2 * _BLOCK, 64 // fields.itemsize):
+                prefetch(fields, k * fields.shape[1] + ahead)  # The hardware cannot follow so many rows.
             for i in range(size):
                 work[k, i] = fields[k, offset + i]
             for r in range(rank):

@@ -7,11 +7,16 @@ exactly two triangles need a visit. The kernels therefore count twice the jumps.
 
 from __future__ import annotations
 
+import sys
+
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.intrinsics import not_above
+from sphere_ec.kernels.intrinsics import not_above, prefetch, transpose_eight
 from sphere_ec.kernels.options import index, kernel
+
+_AHEAD = 64  # triangles
+_LITTLE_ENDIAN = sys.byteorder == "little"
 
 
 @kernel
@@ -30,18 +35,21 @@ def credit_triangles(fields: Array, triangles: Array, doubled: Array) -> None:
 @kernel
 def credit_triangles_by_eights(fields: Array, triangles: Array, doubled: Array) -> None:
     """The same, with eight fields across the vector lanes. No vertex may lie in more than 127 triangles."""
-    size = fields.shape[1]
+    size, each_field = fields.shape[1], np.uint64(0x0101010101010101)
     rows, counts = np.empty((size, 8), fields.dtype), np.empty(size, np.uint64)
-    each_field, bytes_of = np.uint64(0x0101010101010101), counts.view(np.int8)
     for first in range(0, len(fields), 8):
         lanes = min(8, len(fields) - first)
-        for start in range(0, size, 512):
+        for start in range(0, size - 7, 8):
+            transpose_eight(fields, first, lanes, start, rows)
+        for i in range(size - size % 8, size):
             for lane in range(8):
-                field = fields[first + min(lane, lanes - 1)]
-                for i in range(index(start), index(min(start + 512, size))):
-                    rows[i, lane] = field[i]
+                rows[i, lane] = fields[first + min(lane, lanes - 1), i]
         counts[:] = 0
         for t in range(len(triangles)):
+            ahead = index(min(t + _AHEAD, len(triangles) - 1))
+            for corner in range(3):
+                prefetch(rows, 8 * np.int64(triangles[ahead, corner]))
+                prefetch(counts, triangles[ahead, corner])
             a, b, c = index(triangles[t, 0]), index(triangles[t, 1]), index(triangles[t, 2])
             ab, bc, ac = not_above(rows, a, b), not_above(rows, b, c), not_above(rows, a, c)
             at_a, at_c = ab ^ ac, (bc ^ ac) & ~(ab ^ ac)
@@ -49,10 +57,10 @@ def credit_triangles_by_eights(fields: Array, triangles: Array, doubled: Array) 
             counts[b] += each_field ^ at_a ^ at_c
             counts[c] += at_c
         for start in range(0, size, 2048):
-            for lane in range(index(lanes)):
-                own = doubled[first + np.int64(lane)]
+            for lane in range(lanes):
+                own, shift = doubled[first + lane], index(8 * (lane if _LITTLE_ENDIAN else 7 - lane))
                 for i in range(index(start), index(min(start + 2048, size))):
-                    own[i] -= bytes_of[index(8) * i + lane]
+                    own[i] -= np.int8(counts[i] >> shift)
 
 
 @kernel
@@ -69,3 +77,41 @@ def credit_lowest(fields: Array, cells: Array, weights: Array, doubled: Array) -
                 lowest = vertex if value < least else lowest
                 least = value if value < least else least
             counts[lowest] += weights[cell]
+
+
+@kernel
+def breadth_first(triangles: Array, size: int) -> Array:
+    """An order of the triangles in which those at a vertex come close together, and find its data in the cache."""
+    starts = np.zeros(size + 2, np.int64)
+    for t in range(len(triangles)):
+        for corner in range(3):
+            starts[index(triangles[t, corner] + 2)] += 1
+    for vertex in range(size):
+        starts[vertex + 2] += starts[vertex + 1]
+    incident = np.empty(3 * len(triangles), np.uint32)
+    for t in range(len(triangles)):
+        for corner in range(3):
+            after = index(triangles[t, corner] + 1)
+            incident[starts[after]] = t
+            starts[after] += 1
+
+    order, taken = np.empty(len(triangles), np.uint32), np.zeros(len(triangles), np.bool_)
+    queue, queued = np.empty(size, np.int32), np.zeros(size, np.bool_)
+    n_taken = n_queued = seed = 0
+    for turn in range(size):
+        if turn == n_queued:  # On to the next piece of the mesh.
+            while queued[seed]:
+                seed += 1
+            queue[n_queued], queued[seed] = seed, True
+            n_queued += 1
+        for at in range(starts[queue[turn]], starts[queue[turn] + 1]):
+            triangle = incident[at]
+            if not taken[triangle]:
+                order[n_taken], taken[triangle] = triangle, True
+                n_taken += 1
+                for corner in range(3):
+                    other = triangles[triangle, corner]
+                    if not queued[other]:
+                        queue[n_queued], queued[other] = other, True
+                        n_queued += 1
+    return order
