@@ -14,10 +14,12 @@ from sphere_ec.checks import Array
 from sphere_ec.kernels.hexagons import hexagons
 from sphere_ec.kernels.intrinsics import prefetch
 from sphere_ec.kernels.options import index, inlined, kernel
-from sphere_ec.kernels.tally import Sink, load, tally
+from sphere_ec.kernels.tally import Sink, any_present, load, tally
 
 # NESTED rings are gathered this many at a time, to use each cache line whole, and fetched this far ahead.
 _NESTED_GROUP, _AHEAD = 22, 24
+# A run of this many pixels along a ring is passed over if the mask keeps none of it.
+_RUN = 512
 
 
 @inlined
@@ -91,7 +93,7 @@ def _load_rings(field: Array, mask: Array, nside: int, first: int, last: int, sp
 
 
 @kernel
-def _any_pixel(north: Array, row: Array, south: Array, nside: int, ring: int, part: int) -> int:
+def _last_pixel(north: Array, row: Array, south: Array, nside: int, ring: int, part: int) -> int:
     """The jump of the last pixel of a quarter, whose link need not be the usual hexagon."""
     size = _quarter(nside, ring)
     j = part * size + size - 1
@@ -134,15 +136,22 @@ def sweep(fields: Array, first: int, last: int, nside: int, band: int, spread: A
                 loaded = until
             north, own, south = (ring - 1) % slots, ring % slots, (ring + 1) % slots
             size, start, regular = _quarter(nside, ring), own * width + 1, nside < ring < 3 * nside
+            length, untallied = 4 * size if regular else size, start
             for part in range(1 if regular else 4):
                 up = north * width + 1 + _run(nside, ring, ring - 1, part, 0)[0]
                 down = south * width + 1 + _run(nside, ring, ring + 1, part, 0)[0]
-                hexagons(flat, start + part * size, up, down, 4 * size if regular else size - 1, jumps)
+                for done in range(0, length, _RUN):
+                    at, count = start + part * size + done, min(_RUN, length - done)
+                    if any_present(flat, at, count):
+                        hexagons(flat, at, up + done, down + done, count, jumps)
+                        continue
+                    if untallied < at:
+                        tally(sink, job // tiles, job - first, flat, jumps, untallied, at)
+                    untallied = at + count
                 if not regular:
-                    jumps[start + (part + 1) * size - 1] = _any_pixel(
-                        rows[north], rows[own], rows[south], nside, ring, part
-                    )
-            tally(sink, job // tiles, job - first, flat, jumps, start, start + 4 * size)
+                    corner = _last_pixel(rows[north], rows[own], rows[south], nside, ring, part)
+                    jumps[start + (part + 1) * size - 1] = corner
+            tally(sink, job // tiles, job - first, flat, jumps, untallied, start + 4 * size)
 
 
 @kernel

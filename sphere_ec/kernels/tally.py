@@ -53,11 +53,14 @@ def _add_sums(values: Array, jumps: Array, start: int, stop: int, shift: float, 
 
 
 @inlined
-def _any_present(values: Array, block: int) -> bool:
-    for i in range(index(block), index(block + 64)):  # noqa: SIM110 (numba compiles no generators here)
-        if values[i] == values[i]:
-            return True
-    return False
+def any_present(values: Array, start: int, count: int) -> bool:
+    """Whether any of a run is not NaN."""
+    if values[index(start)] == values[index(start)]:
+        return True
+    present = np.int32(0)  # Counting vectorises, and stopping at the first does not.
+    for i in range(index(start), index(start + count)):
+        present = np.int32(present + (values[i] == values[i]))
+    return bool(present)
 
 
 @kernel
@@ -68,7 +71,7 @@ def tally(sink: Sink, field: int, slot: int, values: Array, jumps: Array, start:
     if kept_values.size:
         end, whole = index(cursor[0]), stop - (stop - start) % 64
         for block in range(start, whole, 64):  # Few points of a smooth field are critical: visit only those.
-            bits = nonzero_bits(jumps, block) if _any_present(values, block) else index(0)
+            bits = nonzero_bits(jumps, block) if any_present(values, block, 64) else index(0)
             while bits:
                 i = index(block) + lowest_bit(bits)
                 kept_values[end], kept_jumps[end] = values[i], jumps[i]

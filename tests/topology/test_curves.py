@@ -89,6 +89,26 @@ def test_grid_agrees_with_scikit_image(shape, connectivity):
     assert_curve(field, sec.Grid(shape, mask=mask, connectivity=connectivity), np.arange(6), expected)
 
 
+@pytest.mark.parametrize(("nside", "nest"), [(7, False), (150, False), (256, True)])
+def test_long_masked_stretches_of_a_ring_change_nothing_else(nside, nest):
+    longitude, latitude = healpy.pix2ang(nside, np.arange(12 * nside**2), nest=nest, lonlat=True)
+    field, speckle = draw(0, longitude.shape, 4, 0.95)
+    # A band, and a wedge that winds from pole to pole; some rings keep only the last pixel of a quarter.
+    mask = speckle & (abs(latitude) > 5) & (((longitude + 4 * latitude) % 360 < 40) | (longitude % 90 > 89.7))
+    domain = sec.Sphere(nside, mask=mask, nest=nest)
+    assert_curve(field, domain, np.arange(4), count_cells(domain, field, np.arange(4)))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_many_fields_on_a_large_shuffled_mesh_in_pieces(dtype, rng):
+    triangles, numbers = sec.Sphere(15).cells(2), rng.permutation(5401)
+    faces = numbers[np.vstack([triangles, triangles + 2700, [[0, 1, 5400]]])]
+    fields, mask = rng.integers(5, size=(21, 5401)).astype(dtype), rng.random(5401) < 0.9
+    found = sec.euler_characteristic(fields, sec.Mesh(faces, mask=mask), np.arange(5))
+    for row in (0, 7, 13, 20):
+        np.testing.assert_array_equal(found[row], gudhi_simplicial(faces, fields[row], mask, np.arange(5)))
+
+
 LARGE = {
     "ring": lambda: sec.Sphere(150),
     "nested": lambda: sec.Sphere(128, nest=True),
