@@ -114,8 +114,8 @@ class GLMFit(Result):
 
     def excursion_ec(self, alpha: float = 0.05, *, method: str = "lattice") -> int:
         """The Euler characteristic of the significant set, with both its signs for a two-sided test."""
-        maps = np.multiply.outer(self._signs, self.statistic)
-        return int(euler_characteristic(maps, self.domain, [self.threshold(alpha, method=method)]).sum())
+        significant = np.multiply.outer(self._signs, self.statistic) >= self.threshold(alpha, method=method)
+        return int(euler_characteristic(significant, self.domain, [1]).sum())
 
     def _excursions(self, level: float) -> Excursions:
         signs = self.statistic.ravel() > 0 if self._tails == 2 else np.broadcast_to(True, self.domain._size)

@@ -89,8 +89,8 @@ def _cubical_3d(f: Array, start: int, stop: int, row: int, plane: int, yes: floa
 
 
 @inlined
-def _pair(f: Array, at: int, offset: int, value: float, bit: int) -> int:
-    return (f[at + offset] >= value) << bit | (f[at - offset] > value) << (bit + 7)
+def _pair(f: Array, at: int, offset: int, value: float) -> int:
+    return (f[at + offset] >= value) | (f[at - offset] > value) << 7
 
 
 @kernel
@@ -101,8 +101,8 @@ def _simplicial_3d(
     x, y, z = index(plane), index(row), index(1)
     for i in range(index(start), index(stop)):
         v = f[i]
-        code = _pair(f, i, z, v, 0) | _pair(f, i, y, v, 1) | _pair(f, i, y + z, v, 2) | _pair(f, i, x, v, 3)
-        codes[i] = code | _pair(f, i, x + z, v, 4) | _pair(f, i, x + y, v, 5) | _pair(f, i, x + y + z, v, 6)
+        code = _pair(f, i, z, v) | _pair(f, i, y, v) << 1 | _pair(f, i, y + z, v) << 2 | _pair(f, i, x, v) << 3
+        codes[i] = code | _pair(f, i, x + z, v) << 4 | _pair(f, i, x + y, v) << 5 | _pair(f, i, x + y + z, v) << 6
     for i in range(index(start), index(stop)):
         jumps[i] = table[codes[i]]
 

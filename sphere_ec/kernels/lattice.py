@@ -25,7 +25,8 @@ def group_stars(
     bounds = np.zeros(n_points + 1, np.int64)
     for c in range(len(slots)):
         bounds[slots[c] + 1] += 2 + starts[c + 1] - starts[c]
-    bounds = np.cumsum(bounds)
+    for point in range(n_points):
+        bounds[point + 1] += bounds[point]
     cells, ends = np.empty(bounds[-1], np.int32), bounds[:-1].copy()
     for c in range(len(slots)):
         at, count = ends[slots[c]], starts[c + 1] - starts[c]
@@ -122,7 +123,9 @@ def draw(
     between the two nearest. `frames` is (axes, fields + axes, frames), each frame orthonormal.
     """
     neighbour_bounds, neighbours, cell_bounds, cells = stars
-    most, last = np.max(np.diff(neighbour_bounds)), len(histogram) - 1
+    most, last = 0, len(histogram) - 1
+    for slot in slots:
+        most = max(most, neighbour_bounds[slot + 1] - neighbour_bounds[slot])
     vectors, gaps = np.empty((most + 1, frames.shape[1])), np.empty(most)
     along, nodes = np.empty((most + 1, len(frames), lanes)), np.empty((most, lanes))
     work, lowest = np.empty((4, lanes)), np.empty(lanes)
