@@ -1,8 +1,8 @@
 """The family-wise error of `glm`'s corrections under the null, at a nominal 0.05.
 
-python benchmarks/calibration_study.py [gaussian] [robustness] [volumes] [--save]
+python benchmarks/calibration_study.py [gaussian] [robustness] [volumes] [sets] [--save]
 
-"volumes" needs the 30 contrast images of Wager and others (2008) in $SPHERE_EC_DATA/volumes.
+"volumes" and "sets" need the 30 contrast images of Wager and others (2008) in $SPHERE_EC_DATA/volumes.
 
 Two economies make 4,000 runs a cell affordable. Gaussian runs draw their fields, with random signs, from a
 pool of 2,000. And a run has its own lattice correction drawn only if its p-value under a pilot run's lies
@@ -19,6 +19,7 @@ from unittest import mock
 
 import healpy
 import numpy as np
+import scipy.stats
 from common import FWHM_PER_SIGMA, markdown, publish, smooth_noise
 
 import sphere_ec as sec
@@ -176,11 +177,16 @@ def robustness():
     publish("robustness", markdown(["Noise", *columns], rows))
 
 
-def volumes():
+def real_volumes():
+    """The fields, their domain, and a test of the first half against the second."""
     with warnings.catch_warnings(action="ignore", category=sec.DataWarning):
         paths = sorted((Path(os.environ["SPHERE_EC_DATA"]) / "volumes").glob("*.img"))
         fields, domain = sec.read(paths, connectivity="simplicial")
-    rng, model = np.random.default_rng(2), {"design": np.eye(2)[np.arange(30) // 15], "contrast": [1, -1]}
+    return fields, domain, {"design": np.eye(2)[np.arange(30) // 15], "contrast": [1, -1]}
+
+
+def volumes():
+    (fields, domain, model), rng = real_volumes(), np.random.default_rng(2)
     cell = Cell(domain, **model)
     maxima = [cell.run(fields[rng.permutation(30)]) for _ in range(RUNS)]
     fit = sec.glm(fields[rng.permutation(30)], domain, **model)
@@ -195,7 +201,34 @@ def volumes():
     publish("volumes", markdown(["Method", "Threshold", "Family-wise error"], rows))
 
 
+def set_level_rates(sample, domain, **model):
+    """The clusters that chance is expected to give, their counted mean and variance, and the share of small set_p."""
+    counts, expected = np.zeros(RUNS), np.zeros(RUNS)
+    for run in range(RUNS):
+        fit = sec.glm(sample(), domain, **model)
+        level = fit._forming_level(0.001)
+        counts[run] = len(fit._excursions(level).tops)
+        if run % 20 == 0:  # Runs differ little in this, and it is the dear part.
+            expected[run:] = 2 * fit._lattice.bound(np.array([level]))[0]
+    p = scipy.stats.poisson.sf(counts - 1, expected)
+    figures = expected.mean(), counts.mean(), counts.var()
+    return [*(f"{figure:.1f}" for figure in figures), *(f"{np.mean(p <= alpha):.3f}" for alpha in (ALPHA, 0.001))]
+
+
+def sets():
+    rng, rows = np.random.default_rng(3), []
+    for name in ("64 x 64", "18 x 16 x 14", "fsaverage5, left"):
+        domain, draw = DOMAINS[name]()
+        for fwhm, n in ((3, 10), (6, 30)):
+            rates = set_level_rates(pooled(draw(POOL, fwhm, rng), n, rng), domain)
+            rows.append([f"{name}; FWHM {fwhm}, n = {n}", *rates])
+    fields, domain, model = real_volumes()
+    rows.append(["real volumes, random halves", *set_level_rates(lambda: fields[rng.permutation(30)], domain, **model)])
+    header = ["Data", "Expected clusters", "Mean count", "Its variance", "set_p <= 0.05", "set_p <= 0.001"]
+    publish("sets", markdown(header, rows))
+
+
 if __name__ == "__main__":
-    for study in (gaussian, robustness, volumes):
+    for study in (gaussian, robustness, volumes, sets):
         if study.__name__ in sys.argv or not set(sys.argv[1:]) - {"--save"}:
             study()

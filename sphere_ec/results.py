@@ -77,7 +77,7 @@ class Result(ABC):
         return f'<table><thead><tr><th colspan="2" {cell}>{type(self).__name__}</th></tr></thead>{body}</table>'
 
 
-def table_text(table: Any, most_rows: int) -> list[list[str]]:
+def table_text(table: Any, most_rows: int, hidden: Iterable[str] = ()) -> list[list[str]]:
     """The header and the first rows of a DataFrame, as text for reading."""
 
     def cell(value: Any, name: str) -> str:
@@ -89,5 +89,6 @@ def table_text(table: Any, most_rows: int) -> list[list[str]]:
             return f"{value:.2g}"
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
+    table = table.drop(columns=list(hidden), errors="ignore")
     names = list(map(str, table.columns))
     return [names, *(list(map(cell, row, names)) for row in table.head(most_rows).itertuples(index=False))]

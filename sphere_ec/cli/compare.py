@@ -81,7 +81,7 @@ def compare(
         field = field * scale if scale != 1 else field
         if n_sims is not None:
             source = _drawn(n_sims, domain, spectrum, spectrum_kind, beam, common.seed)
-            origin = spectrum or "healpy's CMB spectrum"
+            origin = spectrum or "healpy's example spectrum"
             simulations = [f"{n_sims:,} Gaussian skies from {origin}; beam {beam or 'none'}, seed {common.seed}"]
         task, checkpoint = Summariser(domain, inputs.fwhm(domain)), output.checkpoint()
         with cluster(scheduler) as workers:

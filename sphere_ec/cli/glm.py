@@ -14,7 +14,7 @@ from sphere_ec.cli.output import Output, frame_text, reporting, rows_text
 from sphere_ec.domains.base import Domain
 from sphere_ec.errors import InputError
 from sphere_ec.inference import glm as model
-from sphere_ec.inference.fit import METHODS, GLMFit
+from sphere_ec.inference.fit import METHODS, GLMFit, spare_columns
 from sphere_ec.io.files import make_folder
 from sphere_ec.io.formulas import build_model, names_in
 from sphere_ec.io.reading import read_all
@@ -69,7 +69,7 @@ def tables_of(fit: GLMFit, alpha: float, method: str, forming_p: float) -> tuple
     peaks, clusters = fit.peaks(alpha, method=method), fit.clusters(forming_p, method=method)
     heading = f"Clusters at uncorrected p {forming_p:g} (statistic {clusters.attrs['forming_threshold']:.3g})"
     heading += f", set-level p {clusters['set_p'][0]:.2g}" if len(clusters) else ""
-    hidden = ["p_uncorrected", "set_p", *(["index"] if {"i", "vertex"} & set(peaks) else [])]
+    hidden = spare_columns(peaks)
     text = f"{frame_text('Significant peaks', peaks, hidden)}\n\n{frame_text(heading, clusters, hidden)}"
     return {"peaks": peaks, "clusters": clusters}, text
 

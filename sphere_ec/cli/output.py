@@ -41,7 +41,7 @@ def frame_text(title: str, table: DataFrame, hidden: Sequence[str] = ()) -> str:
     """The top of a table, without the columns that would make it too wide."""
     if table.empty:
         return f"{title}: none"
-    lines = table_text(table.drop(columns=list(hidden), errors="ignore"), _MOST_ROWS)
+    lines = table_text(table, _MOST_ROWS, hidden)
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     more = [f"... and {len(table) - _MOST_ROWS:,} more"] * (len(table) > _MOST_ROWS)
     return "\n".join([f"{title}:", *(printable("  ".join(map(str.rjust, line, widths))) for line in lines), *more])

@@ -170,7 +170,7 @@ class _Watch:
 def _warn_of_offset(summaries: Summaries) -> None:
     """A monopole left in a map shifts its whole curve, which the test then reports as other topology."""
     offset, sd = summaries.mean[0] - summaries.mean[1:].mean(), math.sqrt(summaries.variance[1:].mean())
-    if len(summaries) > 20 and abs(offset) > max(5 * summaries.mean[1:].std(), 0.1 * sd) > 0:
+    if len(summaries) > 20 and abs(offset) > max(4 * summaries.mean[1:].std(), 0.1 * sd) > 0:
         warn(
             f"the observation's mean is {offset:+.3g} from the simulations', far beyond their scatter, and that alone "
             "can make it significant: subtract its monopole, or use standardize='each'"

@@ -30,6 +30,11 @@ if TYPE_CHECKING:
 METHODS = ("lattice", "gkf", "bonferroni")
 
 
+def spare_columns(table: DataFrame) -> list[str]:
+    """The columns of peaks or clusters that a reader can do without, where the table must be narrow."""
+    return ["p_uncorrected", "set_p", *(["index"] if {"i", "vertex"} & set(table) else [])]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class GLMFit(Result):
     """One contrast of a linear model, tested over a whole domain.

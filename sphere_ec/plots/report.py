@@ -57,13 +57,18 @@ class Illustration:
 
 @dataclass(frozen=True)
 class Section:
-    """One analysis. `methods` is a paragraph that cites references by their short names."""
+    """One analysis. `methods` is a paragraph that cites references by their short names.
+
+    Tables go to CSV files whole. On the page each may have a legend, and the `hidden` columns are left out.
+    """
 
     title: str
     rows: Sequence[tuple[str, str]]
     methods: str
     tables: dict[str, DataFrame] = field(default_factory=dict)
     figures: Sequence[Illustration] = ()
+    legends: dict[str, str] = field(default_factory=dict)
+    hidden: Sequence[str] = ()
 
 
 def render(title: str, inputs: dict[str, Sequence[str]], notes: Sequence[str], sections: Sequence[Section]) -> str:
@@ -72,7 +77,7 @@ def render(title: str, inputs: dict[str, Sequence[str]], notes: Sequence[str], s
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters.update(embedded=lambda figure: base64.b64encode(figure.png()).decode())
-    environment.filters.update(as_text=lambda table: table_text(table, _MOST_ROWS))
+    environment.filters.update(as_text=lambda table, hidden: table_text(table, _MOST_ROWS, hidden))
     libraries = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba"))
     return environment.from_string((resources.files(__package__) / "report.html").read_text("utf-8")).render(
         title=title,

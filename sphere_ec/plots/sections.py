@@ -14,7 +14,7 @@ from sphere_ec.domains.base import Domain
 from sphere_ec.errors import counted
 from sphere_ec.estimators.estimate import LKCEstimate
 from sphere_ec.inference.compare import Comparison
-from sphere_ec.inference.fit import GLMFit
+from sphere_ec.inference.fit import GLMFit, spare_columns
 from sphere_ec.plots.comparisons import comparison_figure
 from sphere_ec.plots.estimates import plot_eec
 from sphere_ec.plots.report import Illustration, Section
@@ -97,6 +97,23 @@ def lkc_section(rows: Rows, estimate: LKCEstimate, alpha: float, fields: Array |
     return Section("Curvatures and thresholds", rows, methods, {"curvatures": table}, figures)
 
 
+def _glm_legends(domain: Domain, clusters: Any) -> dict[str, str]:
+    unit = domain._unit or "units"
+    where = f" x, y and z are in {unit}." if "x" in clusters else ""
+    power = {1: "", 2: "²", 3: "³"}.get(domain.dim, f"^{domain.dim}")
+    size = f" Size is in {unit}{power}." if "size" in clusters else ""
+    legend = (
+        f"Formed where the statistic passes {clusters.attrs['forming_threshold']:.3g}.{size} p is that of the size in "
+        "resels, and peak_p that of the highest point, whose position is given; both are corrected."
+    )
+    if len(clusters):
+        legend += (
+            f" The set-level p of so many clusters is {clusters['set_p'][0]:.2g}; correlation over long distances "
+            "makes small values of it too small."
+        )
+    return {"peaks": f"p is corrected for the search over the whole domain.{where}", "clusters": legend}
+
+
 def glm_section(title: str, rows: Rows, fit: GLMFit, tables: dict[str, Any], smooth: str | None) -> Section:
     """A fit, with its tables of "peaks" and "clusters", which say how they were made."""
     settings = tables["peaks"].attrs | tables["clusters"].attrs
@@ -114,7 +131,15 @@ def glm_section(title: str, rows: Rows, fit: GLMFit, tables: dict[str, Any], smo
     )
     caption = f"The statistic, with what is significant at a family-wise error of {alpha:g} picked out."
     figures = [Illustration.of_axes(caption, partial(fit.plot, alpha=alpha, method=method)), *_smoothness(fit.lkc)]
-    return Section(title, rows, methods, tables, figures)
+    return Section(
+        title,
+        rows,
+        methods,
+        tables,
+        figures,
+        _glm_legends(fit.domain, tables["clusters"]),
+        spare_columns(tables["peaks"]),
+    )
 
 
 def compare_section(title: str, rows: Rows, test: Comparison, observed: Array, smooth: str | None) -> Section:

@@ -236,6 +236,9 @@ def test_names_stay_text(run, folder, rng):
 
 def test_the_demo(run, folder):
     printed, page = run("demo"), Path("sphere-ec-demo/report.html").read_text()
+    assert (
+        "set-level p" in page and "<th>set_p" not in page and "set_p" in Path("sphere-ec-demo/clusters.csv").read_text()
+    )
     found = json.loads(Path("sphere-ec-demo/demo.json").read_text())
     assert printed.count("A simulated") == 2
     assert found["sky"]["p_value"] < 0.05 and found["surface"]["clusters"][0]["p"] < 0.001
