@@ -12,7 +12,7 @@ from sphere_ec.cli import options
 from sphere_ec.cli.inputs import Inputs
 from sphere_ec.cli.output import Output, frame_text, reporting, rows_text
 from sphere_ec.domains.base import Domain
-from sphere_ec.errors import InputError
+from sphere_ec.errors import InputError, warn
 from sphere_ec.inference import glm as model
 from sphere_ec.inference.fit import METHODS, GLMFit, spare_columns
 from sphere_ec.io.files import make_folder
@@ -112,6 +112,8 @@ def glm(
         table, opened = _table(design, formula, contrast), inputs.open(many=True)
         output.reserve(*(file for name in _MAPS for file in _map_files(name, opened.domain)))
         fields, domain, names = read_all(opened)
+        if domain._origin.header.get("sides_guessed"):
+            warn(f"{names[0]} does not say which side is left: took its first axis to run from right to left")
         arguments, matching = _model(table, formula or "", contrast, names)
         fit = model.glm(*inputs.smoothed(fields, domain, residuals=True), alternative=alternative, **arguments)
         del fields

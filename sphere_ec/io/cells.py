@@ -27,6 +27,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# A minus sign, invisible characters, and the full-width ASCII of East Asian keyboards.
+_LOOKALIKES = {0x2212: "-", 0xA0: " ", 0x200B: "", 0xFEFF: ""} | {0xFEE0 + code: chr(code) for code in range(33, 127)}
 _NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
 # Numbers that could have a comma, or a point, between their thousands.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
@@ -62,7 +64,7 @@ def _decoded(content: bytes, name: object) -> str:
 def _cleaned(cell: str) -> str:
     if cell.isascii():
         return cell.strip()
-    return unicodedata.normalize("NFC", cell).translate({0x2212: "-", 0xA0: " ", 0x200B: "", 0xFEFF: ""}).strip()
+    return unicodedata.normalize("NFC", cell).translate(_LOOKALIKES).strip()
 
 
 def is_number(cell: str) -> bool:

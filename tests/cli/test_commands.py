@@ -160,6 +160,21 @@ def test_hemispheres_come_back_as_they_came(run, folder, rng):
     assert run("compare", *inputs)["n"] == 9
 
 
+@pytest.mark.parametrize(
+    ("kind", "name", "affine", "guessed"),
+    [
+        (nib.AnalyzeImage, "a.img", np.eye(4), True),
+        (nib.Spm2AnalyzeImage, "a.img", np.eye(4), False),
+        (nib.Nifti1Image, "a.nii", None, True),
+        (nib.Nifti1Image, "a.nii", np.eye(4), False),
+        (nib.MGHImage, "a.mgh", np.eye(4), False),
+    ],
+)
+def test_a_guess_at_left_and_right_is_told(run, folder, rng, kind, name, affine, guessed):
+    kind(rng.standard_normal((5, 6, 7, 8), np.float32), affine).to_filename(name)
+    assert ("which side is left" in run("glm", name)) == guessed
+
+
 def test_compare_with_files_and_with_a_spectrum(run, folder):
     sphere, cl = sec.Sphere(16), 1 / (1 + np.arange(48.0)) ** 3
     skies = sec.simulate.sky(12, sphere, cl=cl, beam=np.radians(10), rng=5).fields

@@ -66,6 +66,25 @@ def test_quads_twins_and_unused_vertices(kind):
     assert (mesh.mask.tolist(), len(mesh.faces), mesh.euler_characteristic) == ([False, *[True] * 5, False], 3, 1)
 
 
+def test_a_prism_of_pentagons_and_quads():
+    points = [(np.cos(1.25 * k), np.sin(1.25 * k), z) for z in (0, 1) for k in range(5)]
+    polygons = [[4, 3, 2, 1, 0], [5, 6, 7, 8, 9], *([k, (k + 1) % 5, 5 + (k + 1) % 5, 5 + k] for k in range(5))]
+    lines = [*points, *([len(face), *face, 255, 0, 0] for face in polygons)]
+    Path("prism.off").write_text("OFF\n10 7 0\n" + "".join(" ".join(map(str, line)) + "\n" for line in lines))
+    with pytest.warns(sec.DataWarning, match="split into triangles"):
+        mesh = sec.read_mesh("prism.off")
+    assert (len(mesh.faces), mesh.euler_characteristic) == (16, 2)
+
+    header = "ply\nformat binary_little_endian 1.0\nelement vertex 10\n" + "".join(
+        f"property float {a}\n" for a in "xyz"
+    )
+    header += "element face 7\nproperty list uchar int vertex_indices\nend_header\n"
+    faces = b"".join(bytes([len(face)]) + np.array(face, "<i4").tobytes() for face in polygons)
+    Path("prism.ply").write_bytes(header.encode() + np.array(points, "<f4").tobytes() + faces)
+    with pytest.raises(sec.InputError, match="faces of several sizes"):
+        sec.read_mesh("prism.ply")
+
+
 def test_surface_data_and_masks():
     for paths in files.surface_files():
         found = sec.read(paths, mesh=MESH, mask=CORTEX)

@@ -36,6 +36,7 @@ VARIANTS = {
     "columns of spaces": CLEAN.replace(",", "   ").encode(),
     "quoted decimal commas": "\n".join('"' + row.replace(";", '","') + '"' for row in EUROPEAN.splitlines()).encode(),
     "decomposed accents": CLEAN.replace("â", "a\u0302").encode(),
+    "full-width keys": CLEAN.replace("patient", "\uff50atient", 1).replace("37", "\uff13\uff17").encode(),
     "shuffled": "\n".join(CLEAN.splitlines()[k] for k in (0, 4, 2, 6, 1, 5, 3)).encode(),
     "numbered subjects": "\n".join(CLEAN.replace("s0", "").splitlines()[k] for k in (0, 4, 2, 6, 1, 5, 3)).encode(),
 }

@@ -85,29 +85,35 @@ def _ply(content: bytes) -> Surface:
     if (len(body) if rows is None else sum(bool(row.strip()) for row in rows)) < sum(counts.values()):
         raise InputError(_CUT_SHORT)
     if rows and list(counts)[-1] == b"face":
-        _require_whole_face(body)
-    mesh = load_ply(io.BytesIO(content), fix_texture=False, skip_materials=True)
+        _counted_face(body.rstrip().rpartition(b"\n")[2])
+    try:
+        mesh = load_ply(io.BytesIO(content), fix_texture=False, skip_materials=True)
+    except ValueError as error:
+        if "unexpected length" not in str(error):
+            raise
+        raise InputError(
+            "it is cut short, or is binary PLY with faces of several sizes: save it as triangles, or as ASCII"
+        ) from error
     return _triangles(mesh["vertices"], mesh["faces"], counts[b"face"])
 
 
-def _require_whole_face(text: bytes) -> None:
-    """The last line is a count and then that many vertices."""
-    count, *corners = text.rstrip().rpartition(b"\n")[2].split()
+def _counted_face(line: bytes) -> list[int]:
+    """A count, that many vertices, and perhaps a colour."""
+    count, *corners = line.split()
     if len(corners) < int(count):
         raise InputError(_CUT_SHORT)
+    return list(map(int, corners[: int(count)]))
 
 
 def _off(content: bytes) -> Surface:
-    from trimesh.exchange.off import load_off
-
+    """Not through trimesh, whose loader fails on faces of five sides or more beside smaller ones."""
     text = re.sub(rb"#.*", b"", content)
     counts, *rows = (line for line in text.partition(b"OFF")[2].splitlines() if line.strip())
     n_vertices, n_faces = map(int, counts.split()[:2])
     if len(rows) < n_vertices + n_faces:
         raise InputError(_CUT_SHORT)
-    _require_whole_face(text)
-    mesh = load_off(io.BytesIO(text))
-    return _triangles(mesh["vertices"], mesh["faces"], n_faces)
+    vertices = np.array([row.split()[:3] for row in rows[:n_vertices]], np.float64)
+    return _triangles(vertices, [_counted_face(row) for row in rows[n_vertices : n_vertices + n_faces]], n_faces)
 
 
 def _stl(content: bytes) -> Surface:

@@ -67,6 +67,14 @@ def load(file: File, options: Options) -> Data:
         return _data(image, options, file.compressed)
 
 
+def _states_sides(image: Any, codes: tuple[int, int] | None) -> bool:
+    """Whether the image says which side is left. If not, nibabel takes the first axis to run from right to left."""
+    if codes is not None:
+        return any(codes)
+    beside = image.file_map.get("mat")
+    return type(image).__name__ == "MGHImage" or bool(beside and beside.filename and Path(beside.filename).exists())
+
+
 def _data(image: Any, options: Options, compressed: bool) -> Data:
     values = as_array(np.asanyarray(image.dataobj), "the image")
     space = (*values.shape, 1, 1)[:3]
@@ -78,6 +86,7 @@ def _data(image: Any, options: Options, compressed: bool) -> Data:
     if hasattr(image.header, "get_xyzt_units"):
         affine[:3] *= _MILLIMETRES.get(image.header.get_xyzt_units()[0], 1.0)
         header["codes"] = int(image.header["sform_code"]), int(image.header["qform_code"])
+    header["sides_guessed"] = not _states_sides(image, header.get("codes"))
     suffixes = (".mgh", ".mgz") if type(image).__name__ == "MGHImage" else (".nii", ".nii.gz")
     return Data(
         "volume", chosen(values, None, options.column), Origin(suffixes[compressed], "mm", affine, header=header)
