@@ -26,6 +26,12 @@ def best_time(call, repeats=5):
     return min(times)
 
 
+def best_in_turns(*calls):
+    """The best of five for each call. They take turns, so that a busy spell on the machine slows all alike."""
+    rounds = [[best_time(call, 1) for call in calls] for _ in range(6)]
+    return np.min(rounds[1:], axis=0)
+
+
 def duration(seconds):
     return f"{seconds:.2f} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
 

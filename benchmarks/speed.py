@@ -17,7 +17,7 @@ import gudhi
 import healpy
 import inputs
 import numpy as np
-from common import ROOT, best_time, duration, hardware, markdown, publish
+from common import ROOT, best_in_turns, best_time, duration, hardware, markdown, publish
 from processes import peak_memory
 
 import sphere_ec as sec
@@ -46,7 +46,7 @@ def faster(name, work, ours, peer, peer_name, limit):
 
 
 def beside_sum(name, work, call, data, limit):
-    return slower(name, work, best_time(call), best_time(data.sum), "sum", limit)
+    return slower(name, work, *best_in_turns(call, data.sum), "sum", limit)
 
 
 def megabytes(n_bytes):
