@@ -115,8 +115,12 @@ class Simplicial(Domain):
 
     @cached_property
     def _triangles(self) -> Array:
-        """In an order that suits the cache, as a mesh's own seldom does."""
-        triangles = self._cells(2)
+        return self._cells(2)
+
+    @cached_property
+    def _nearby_triangles(self) -> Array:
+        """In an order that suits the cache, for work with many values at each vertex."""
+        triangles = self._triangles
         if len(triangles) < _LEAST_REORDERED:
             return triangles
         return frozen(triangles.take(kernels.simplices.breadth_first(triangles, self._size), axis=0))
@@ -158,13 +162,12 @@ class Simplicial(Domain):
         return np.int8 if bound.max() < 125 else np.int32
 
     def _sweep(self, fields: Array, first: int, last: int, sink: Sink) -> None:
-        block, triangles = fields[first:last], self._triangles
-        weighted, dtype = self._weighted_cells, self._jump_dtype
-        parts = thread_count() if block.size > 2**16 else 1
-        together = len(block) > 3 and dtype == np.int8
-        credit_triangles = (
-            kernels.simplices.credit_triangles_by_eights if together else kernels.simplices.credit_triangles
-        )
+        block, weighted, dtype = fields[first:last], self._weighted_cells, self._jump_dtype
+        parts = thread_count() if block.size > 2**18 else 1  # Below that, waking a thread costs what it saves.
+        if len(block) > 3 and dtype == np.int8:
+            credit_triangles, triangles = kernels.simplices.credit_triangles_by_eights, self._nearby_triangles
+        else:
+            credit_triangles, triangles = kernels.simplices.credit_triangles, self._triangles
 
         def credit(part: int) -> Array:
             def share(array: Array) -> Array:
@@ -186,5 +189,5 @@ class Simplicial(Domain):
         edges, shortfall = self._odd_edges
         for short in np.unique(shortfall):
             yield from stored_patches(simplex_template(1, short / 2), edges[shortfall == short])
-        yield from stored_patches(surface_template(), self._triangles)
+        yield from stored_patches(surface_template(), self._nearby_triangles)
         yield from stored_patches(simplex_template(3), self._cells(3))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,12 +22,37 @@ if TYPE_CHECKING:
     from sphere_ec.kernels.tally import Sink
 
 MAX_NSIDE = 8192
+_TILE_SIDE = 256
 
 
 def nside_of(length: int) -> int | None:
     """The nside of a map of that many pixels, if there is one."""
     nside = math.isqrt(length // 12)
     return nside if nside and 12 * nside**2 == length else None
+
+
+@cache
+def _nested_tables(nside: int) -> tuple[Array, Array, Array]:
+    """The `spread`, `links` and `later` of `kernels.nested.sweep`, whose sizes grow only as nside."""
+    import healpy
+
+    along, low, high = np.arange(nside), np.zeros(nside, int), np.full(nside, nside - 1)
+    spread = np.bitwise_or.reduce([(along >> bit & 1) << 2 * bit for bit in range(14)])
+    x, y, face = np.array([along, along, low, high]), np.array([low, high, along, along]), np.arange(12)[:, None, None]
+    rim = healpy.xyf2pix(nside, x, y, face).ravel()
+    links = kernels.sphere.links(nside, rim)
+    links = np.where(links < 0, links[:, :1], links)
+
+    def rank(pixels: Array) -> Array:
+        x, y, face = healpy.pix2xyf(nside, pixels)
+        return (face * nside + y) * nside + x
+
+    later, shape = rank(links) > rank(rim)[:, np.newaxis], (12, 4, nside, -1)
+    return (
+        frozen(spread),
+        frozen(healpy.ring2nest(nside, links).astype(np.int32).reshape(shape)),
+        frozen(later.reshape(shape)),
+    )
 
 
 def _whole(triangles: Array) -> Array:
@@ -90,16 +115,17 @@ class Sphere(Domain):
 
     @property
     def _tiling(self) -> tuple[int, int]:
+        if self._nest:
+            side = min(self._nside, _TILE_SIDE)
+            return self._size // side**2, side**2
         return -(-(4 * self._nside - 1) // self._band), min(4 * self._nside * self._band, self._size)
 
-    @cached_property
-    def _spread(self) -> Array:
-        """Each coordinate within a base face with its bits spread apart, as NESTED indices interleave them."""
-        coordinate = np.arange(self._nside if self._nest else 0, dtype=np.uint32)
-        return frozen(np.bitwise_or.reduce([(coordinate >> bit & 1) << 2 * bit for bit in range(14)]))
-
     def _sweep(self, fields: Array, first: int, last: int, sink: Sink) -> None:
-        kernels.sphere.sweep(fields, first, last, self._nside, self._band, self._spread, self._kept, sink)
+        if self._nest:
+            side = min(self._nside, _TILE_SIDE)
+            kernels.nested.sweep(fields, first, last, side, *_nested_tables(self._nside), self._kept, sink)
+        else:
+            kernels.sphere.sweep(fields, first, last, self._nside, self._band, self._kept, sink)
 
     def _ring_triangles(self, first: int) -> Array:
         return kernels.sphere.triangles(self._nside, first, min(first + self._band, 4 * self._nside))

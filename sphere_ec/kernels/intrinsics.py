@@ -51,6 +51,36 @@ def transpose_eight(typing: Any, fields: Any, first: Any, count: Any, start: Any
 
 
 @intrinsic
+def unnest_sixteen(typing: Any, values: Any, mask: Any, source: Any, buffer: Any, target: Any, row: Any) -> Any:
+    """Lay 16 floats in NESTED order as a square, in rows `row` apart. Unless it is empty, `mask` keeps some."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        floats, flags, out = (context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 1, 3))
+        item, byte, long = context.get_data_type(values.dtype), ir.IntType(8), ir.IntType(64)
+
+        def at(array: Any, position: Any, kind: Any, count: int) -> Any:
+            return builder.bitcast(builder.gep(array.data, [position]), ir.VectorType(kind, count).as_pointer())
+
+        def store(square: Any) -> None:
+            for y, offset in enumerate((0, 2, 8, 10)):
+                order = ir.VectorType(ir.IntType(32), 4)([offset + x for x in (0, 1, 4, 5)])
+                place = at(out, builder.add(arguments[4], builder.mul(arguments[5], long(y))), item, 4)
+                builder.store(builder.shuffle_vector(square, square, order), place, align=4)
+
+        square = builder.load(at(floats, arguments[2], item, 16), align=4)
+        with builder.if_else(builder.icmp_signed("==", flags.nitems, long(0))) as (whole, masked):
+            with whole:
+                store(square)
+            with masked:
+                kept = builder.load(at(flags, arguments[2], byte, 16), align=1)
+                absent = square.type([float("nan")] * 16)
+                store(builder.select(builder.icmp_unsigned("!=", kept, kept.type(None)), square, absent))
+        return context.get_dummy_value()
+
+    return types.void(values, mask, types.int64, buffer, types.int64, types.int64), generate
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, position: Any) -> Any:
     """Ask for array[position] to be brought into the cache. Any position is safe."""
 

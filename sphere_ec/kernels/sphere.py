@@ -12,12 +12,9 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.hexagons import hexagons
-from sphere_ec.kernels.intrinsics import prefetch
-from sphere_ec.kernels.options import index, inlined, kernel
+from sphere_ec.kernels.options import inlined, kernel
 from sphere_ec.kernels.tally import Sink, any_present, load, tally
 
-# NESTED rings are gathered this many at a time, to use each cache line whole, and fetched this far ahead.
-_NESTED_GROUP, _AHEAD = 22, 24
 # A run of this many pixels along a ring is passed over if the mask keeps none of it.
 _RUN = 512
 
@@ -50,46 +47,12 @@ def _run(nside: int, ring: int, other: int, part: int, step: int) -> tuple[int, 
     return first, 3 if at_end else 2
 
 
-@kernel
-def _load_nested(field: Array, mask: Array, nside: int, first: int, last: int, spread: Array, rows: Array) -> None:
-    """Gather several rings at once. Each crosses a base face along a line of constant x + y."""
-    flat, absent = rows.reshape(-1), rows.dtype.type(np.nan)
-    places, wraps = np.empty(last - first, np.int64), np.empty(last - first, np.int64)
-    for face in range(12):
-        diagonal, eighths = (2 + face // 4) * nside - 1 - first, 2 * (face % 4) + (face // 4 != 1)
-        for k in range(last - first):
-            size = _quarter(nside, first + k)
-            unshifted = (first + k + nside) % 2 if size == nside else 0
-            offset = (eighths * size - (diagonal - k) + 1 + unshifted) // 2
-            places[k], wraps[k] = (first + k) % len(rows) * rows.shape[1] + offset, -offset
-        for x in range(max(0, diagonal - (last - first) - nside + 2), min(diagonal, nside - 1) + 1):
-            column = index(face * nside * nside + spread[x])
-            if x % 4 == 0 and x + _AHEAD < nside:  # The hardware cannot foresee this order.
-                for y in range(
-                    max(0, diagonal - x - _AHEAD - (last - first) - 3), min(diagonal - x - _AHEAD + 4, nside), 4
-                ):
-                    ahead = face * nside * nside + spread[x + _AHEAD] + 2 * spread[y]
-                    prefetch(field, ahead)
-                    prefetch(mask, ahead if mask.size else 0)
-            for k in range(index(max(0, diagonal - x - nside + 1)), index(min(last - first, diagonal - x + 1))):
-                pixel = column + index(2) * index(spread[index(diagonal - x) - k])
-                value = field[pixel]
-                if mask.size:
-                    value = value if mask[pixel] else absent
-                # One face straddles longitude 0.
-                flat[index(places[k] + x + (4 * nside if face == 4 and x <= wraps[k] else 0))] = value
-
-
-@kernel
-def _load_rings(field: Array, mask: Array, nside: int, first: int, last: int, spread: Array, rows: Array) -> None:
-    """Put pixel j of each ring at rows[ring % len(rows), j + 1], and wrap one pixel round at each end."""
-    if spread.size:
-        _load_nested(field, mask, nside, first, last, spread, rows)
-    for ring in range(first, last):
-        row, count = rows[ring % len(rows)], 4 * _quarter(nside, ring)
-        if not spread.size:
-            load(field, mask, _ring_start(nside, ring), row, 1, count)
-        row[0], row[count + 1] = row[count], row[1]
+@inlined
+def _load_ring(field: Array, mask: Array, nside: int, ring: int, row: Array) -> None:
+    """Put pixel j of the ring at row[j + 1], and wrap one pixel round at each end."""
+    count = 4 * _quarter(nside, ring)
+    load(field, mask, _ring_start(nside, ring), row, 1, count)
+    row[0], row[count + 1] = row[count], row[1]
 
 
 @kernel
@@ -118,12 +81,11 @@ def _last_pixel(north: Array, row: Array, south: Array, nside: int, ring: int, p
 
 
 @kernel
-def sweep(fields: Array, first: int, last: int, nside: int, band: int, spread: Array, mask: Array, sink: Sink) -> None:
-    """Tally jobs of `band` rings each. `spread` interleaves bits for NESTED order, and is empty for RING."""
+def sweep(fields: Array, first: int, last: int, nside: int, band: int, mask: Array, sink: Sink) -> None:
+    """Tally jobs of `band` rings each, of fields in RING order."""
     rings = 4 * nside - 1
     tiles = (rings + band - 1) // band
-    group = _NESTED_GROUP if spread.size else 1
-    slots, width = group + 2, 4 * nside + 48  # A width near a power of two would crowd the rows in the cache.
+    slots, width = 3, 4 * nside + 48  # A width near a power of two would crowd the rows in the cache.
     rows, jumps = np.empty((slots, width), fields.dtype), np.empty(slots * width, np.int8)
     flat = rows.reshape(-1)
     for job in range(first, last):
@@ -131,9 +93,8 @@ def sweep(fields: Array, first: int, last: int, nside: int, band: int, spread: A
         bottom, loaded = min(top + band, rings + 1), max(1, top - 1)
         for ring in range(top, bottom):
             while loaded <= min(ring + 1, rings):
-                until = min(loaded + group, bottom + 1, rings + 1)
-                _load_rings(fields[job // tiles], mask, nside, loaded, until, spread, rows)
-                loaded = until
+                _load_ring(fields[job // tiles], mask, nside, loaded, rows[loaded % slots])
+                loaded += 1
             north, own, south = (ring - 1) % slots, ring % slots, (ring + 1) % slots
             size, start, regular = _quarter(nside, ring), own * width + 1, nside < ring < 3 * nside
             length, untallied = 4 * size if regular else size, start

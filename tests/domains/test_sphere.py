@@ -23,13 +23,24 @@ def test_it_is_a_closed_surface_on_healpys_neighbours(nside):
     assert excess.sum() == pytest.approx(4 * np.pi)
 
 
-@pytest.mark.parametrize("nside", [1, 2, 4, 32, 256])
+@pytest.mark.parametrize("nside", [1, 2, 4, 32, 256, 1024])
 def test_both_orderings_give_one_curve(nside, rng):
     field, mask = rng.normal(size=12 * nside**2).round(1), rng.random(12 * nside**2) < 0.9
     order = healpy.nest2ring(nside, np.arange(field.size))
     ring = sec.ec_curve(field, sec.Sphere(nside, mask=mask))
     nested = sec.ec_curve(field[order], sec.Sphere(nside, mask=mask[order], nest=True))
     np.testing.assert_array_equal([ring.levels, ring.values], [nested.levels, nested.values])
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_many_nested_skies_with_whole_tiles_masked(dtype, rng):
+    order = healpy.nest2ring(512, np.arange(12 * 512**2))
+    fields, levels = rng.integers(3, size=(3, len(order))).astype(dtype), [0, 1, 2]
+    mask = healpy.pix2vec(512, np.arange(len(order)))[2] > -0.2
+    np.testing.assert_array_equal(
+        sec.euler_characteristic(fields[:, order], sec.Sphere(512, mask=mask[order], nest=True), levels),
+        sec.euler_characteristic(fields, sec.Sphere(512, mask=mask), levels),
+    )
 
 
 def test_a_cap_has_the_area_and_boundary_of_a_cap():

@@ -116,7 +116,7 @@ LARGE = {
     "plane": lambda: sec.Grid((41, 9001), periodic=True, connectivity="simplicial"),
     "cubes": lambda: sec.Grid((25, 35, 300), periodic=True),
     "tetrahedra": lambda: sec.Grid((60, 61, 62), periodic=(True, False, True), connectivity="simplicial"),
-    "mesh": lambda: sec.Mesh(sec.Sphere(128).cells(2)),
+    "mesh": lambda: sec.Mesh(sec.Sphere(150).cells(2)),
 }
 
 
