@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -61,21 +62,20 @@ def working_dtype(values: Array, name: str) -> type[np.floating[Any]]:
 
 def copy_into(target: Array, source: Array) -> None:
     """Copy on every core, converting the type, the byte order and the memory order."""
-    # Blocks along the axis that is neither array's fastest let a transposition stay in the cache.
-    by_speed = np.argsort([abs(s) if n > 1 else 0 for s, n in zip(source.strides, source.shape, strict=True)])
-    axis = int(by_speed[-1] if source.shape[by_speed[-1]] > 1 else np.argmax(source.shape))
-    step = max(1, 2**15 * source.shape[axis] // max(1, source.size))
-    if axis == source.ndim - 1:
-        step = max(step, 16)
+    # A block is halved where it is longest in both arrays, until a transposition of it stays in the cache.
+    block, nearest = np.maximum(source.shape, 1), np.minimum(np.abs(source.strides), target.strides) + 1
+    while block.prod() > 2**16:
+        axis = np.argmax((block - 1) * nearest)
+        block[axis] = -(-block[axis] // 2)
+    starts = product(*(range(0, length, step) for length, step in zip(source.shape, block, strict=True)))
+    blocks = [tuple(map(slice, start, block + start)) for start in starts]
 
     def copy(span: tuple[int, int]) -> None:
-        for block in range(*span):
-            where = (*[slice(None)] * axis, slice(block * step, (block + 1) * step))
-            with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
+            for where in blocks[slice(*span)]:
                 target[where] = source[where]
 
-    blocks = -(-source.shape[axis] // step)
-    thread_map(copy, spans(blocks, source.size // max(1, blocks)))
+    thread_map(copy, spans(len(blocks), int(block.prod())))
 
 
 def _gathered(fields: Any, name: str) -> Any:
