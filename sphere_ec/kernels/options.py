@@ -12,6 +12,8 @@ from numba.core import event
 # Signed indices make numba test for negative ones, which stops LLVM from vectorising a loop.
 index = numba.uint64
 
+_REORDER = {"reassoc", "contract"}
+
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     options |= {"nogil": True, "error_model": "numpy"}
@@ -28,12 +30,17 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def summing_kernel(function: Callable[..., Any]) -> Any:
     """Compile with leave to reorder sums, so that they vectorise. NaN keeps its meaning."""
-    return _compile(function, fastmath={"reassoc", "contract"})
+    return _compile(function, fastmath=_REORDER)
 
 
-def inlined(function: Callable[..., Any]) -> Any:
+def inlined(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a helper into its callers."""
-    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True)(function)
+    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, **options)(function)
+
+
+def summing_inlined(function: Callable[..., Any]) -> Any:
+    """The same, with the leave of `summing_kernel`."""
+    return inlined(function, fastmath=_REORDER)
 
 
 class _Notice(event.Listener):

@@ -11,12 +11,12 @@ from __future__ import annotations
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.hexagons import hexagons
+from sphere_ec.kernels.hexagons import hexagons_reading_ahead
 from sphere_ec.kernels.options import inlined, kernel
 from sphere_ec.kernels.tally import Sink, any_present, load, tally
 
 # A run of this many pixels along a ring is passed over if the mask keeps none of it.
-_RUN = 512
+_RUN = 1024
 
 
 @inlined
@@ -89,11 +89,11 @@ def sweep(fields: Array, first: int, last: int, nside: int, band: int, mask: Arr
     rows, jumps = np.empty((slots, width), fields.dtype), np.empty(slots * width, np.int8)
     flat = rows.reshape(-1)
     for job in range(first, last):
-        top = 1 + job % tiles * band
+        field, top = fields[job // tiles], 1 + job % tiles * band
         bottom, loaded = min(top + band, rings + 1), max(1, top - 1)
         for ring in range(top, bottom):
             while loaded <= min(ring + 1, rings):
-                _load_ring(fields[job // tiles], mask, nside, loaded, rows[loaded % slots])
+                _load_ring(field, mask, nside, loaded, rows[loaded % slots])
                 loaded += 1
             north, own, south = (ring - 1) % slots, ring % slots, (ring + 1) % slots
             size, start, regular = _quarter(nside, ring), own * width + 1, nside < ring < 3 * nside
@@ -104,7 +104,8 @@ def sweep(fields: Array, first: int, last: int, nside: int, band: int, mask: Arr
                 for done in range(0, length, _RUN):
                     at, count = start + part * size + done, min(_RUN, length - done)
                     if any_present(flat, at, count):
-                        hexagons(flat, at, up + done, down + done, count, jumps)
+                        ahead = _ring_start(nside, min(ring + 2, rings)) + at - start
+                        hexagons_reading_ahead(flat, at, up + done, down + done, count, jumps, field, mask, ahead)
                         continue
                     if untallied < at:
                         tally(sink, job // tiles, job - first, flat, jumps, untallied, at)

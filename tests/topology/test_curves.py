@@ -89,7 +89,7 @@ def test_grid_agrees_with_scikit_image(shape, connectivity):
     assert_curve(field, sec.Grid(shape, mask=mask, connectivity=connectivity), np.arange(6), expected)
 
 
-@pytest.mark.parametrize(("nside", "nest"), [(7, False), (150, False), (256, True)])
+@pytest.mark.parametrize(("nside", "nest"), [(7, False), (260, False), (64, True)])
 def test_long_masked_stretches_of_a_ring_change_nothing_else(nside, nest):
     longitude, latitude = healpy.pix2ang(nside, np.arange(12 * nside**2), nest=nest, lonlat=True)
     field, speckle = draw(0, longitude.shape, 4, 0.95)
