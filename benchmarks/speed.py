@@ -6,11 +6,13 @@ Rows are chosen by the start of their names, such as E or B2. Nothing else shoul
 To time BrainStat too, set BRAINSTAT_PYTHON to the Python of an environment that has it.
 """
 
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import gudhi
@@ -220,15 +222,17 @@ def rows_s2():
 
 
 def rows_s3():
-    def seconds(*arguments):
-        return best_time(lambda: subprocess.run(arguments, check=True, capture_output=True))
-
-    peer = seconds(sys.executable, "-c", "import numpy")
-    yield slower(
-        "S3", "`import sphere_ec`", seconds(sys.executable, "-c", "import sphere_ec"), peer, "`import numpy`", 3
+    compileall.compile_dir(
+        Path(sec.__file__).parent, quiet=1
+    )  # As pip does for an installed package, and did for numpy.
+    commands = (
+        [sys.executable, "-c", "import numpy"],
+        [sys.executable, "-c", "import sphere_ec"],
+        [Path(sys.executable).with_name("sphere-ec"), "--help"],
     )
-    ours = seconds(Path(sys.executable).with_name("sphere-ec"), "--help")
-    yield slower("S3", "`sphere-ec --help`", ours, peer, "`import numpy`", 5)
+    peer, imported, helped = best_in_turns(*(partial(subprocess.check_output, command) for command in commands))
+    yield slower("S3", "`import sphere_ec`", imported, peer, "`import numpy`", 3)
+    yield slower("S3", "`sphere-ec --help`", helped, peer, "`import numpy`", 5)
 
 
 if __name__ == "__main__":
