@@ -1,5 +1,7 @@
 """What the tests and the docstrings' examples share."""
 
+import functools
+import gc
 import json
 import os
 import subprocess
@@ -10,6 +12,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 import numpy as np
 import pytest
+import typer
 from hypothesis import HealthCheck, settings
 
 import sphere_ec as sec
@@ -18,6 +21,10 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# Two savings of time: fewer searches for garbage among numba's objects, and one parser for the thousands of commands.
+gc.set_threshold(50_000)
+typer.main.get_command = functools.cache(typer.main.get_command)
 
 
 @pytest.fixture(autouse=True)

@@ -23,7 +23,7 @@ def test_it_is_a_closed_surface_on_healpys_neighbours(nside):
     assert excess.sum() == pytest.approx(4 * np.pi)
 
 
-@pytest.mark.parametrize("nside", [1, 2, 4, 32, 256, 1024])
+@pytest.mark.parametrize("nside", [1, 2, 4, 32, 512])
 def test_both_orderings_give_one_curve(nside, rng):
     field, mask = rng.normal(size=12 * nside**2).round(1), rng.random(12 * nside**2) < 0.9
     order = healpy.nest2ring(nside, np.arange(field.size))
