@@ -23,7 +23,7 @@ from sphere_ec.domains.stencils import (
     offsets,
     star_steps,
 )
-from sphere_ec.domains.triangulation import Patch, measure
+from sphere_ec.domains.triangulation import Patch, is_whole, measure
 from sphere_ec.errors import InputError
 from sphere_ec.threads import spans
 
@@ -179,7 +179,7 @@ class Grid(Domain):
 
     def _whole(self, cell: Cell) -> Array:
         corners = self._corners(cell, 0, self._shape[0])
-        return corners[np.logical_and.reduce([column >= 0 for column in corners.T])]
+        return corners[is_whole(corners)]
 
     def _cells(self, k: int) -> Array:
         types = cell_types(self._dim, k, self._is_simplicial)
@@ -195,7 +195,7 @@ class Grid(Domain):
             for axis, at in enumerate(np.unravel_index(points, self._shape))
         ]
         others = self._indices[tuple(reached)][:, places].reshape(-1, places.shape[1])
-        inside = np.logical_and.reduce([column >= 0 for column in others.T])
+        inside = is_whole(others)
         return np.repeat(points, len(places))[inside], others[inside]
 
     def _patches(self) -> Iterator[Patch]:

@@ -14,7 +14,7 @@ from sphere_ec.checks import Array, as_count, as_flag, frozen, require_memory
 from sphere_ec.domains.base import Domain, Smoother, SurfacePiece
 from sphere_ec.domains.simplicial import faces_of
 from sphere_ec.domains.smoothing import harmonic_smoother
-from sphere_ec.domains.triangulation import Patch, surface_template
+from sphere_ec.domains.triangulation import Patch, is_whole, surface_template
 from sphere_ec.errors import InputError, warn
 from sphere_ec.threads import thread_stream
 
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from sphere_ec.kernels.tally import Sink
 
 MAX_NSIDE = 8192
-_TILE_SIDE = 256
 
 
 def nside_of(length: int) -> int | None:
@@ -53,11 +52,6 @@ def _nested_tables(nside: int) -> tuple[Array, Array, Array]:
         frozen(healpy.ring2nest(nside, links).astype(np.int32).reshape(shape)),
         frozen(later.reshape(shape)),
     )
-
-
-def _whole(triangles: Array) -> Array:
-    """Flags for the triangles that have no corner of -1."""
-    return (triangles[:, 0] | triangles[:, 1] | triangles[:, 2]) >= 0
 
 
 class Sphere(Domain):
@@ -114,16 +108,19 @@ class Sphere(Domain):
         return min(max(64, 2**14 // self._nside), 4 * self._nside - 1)
 
     @property
+    def _side(self) -> int:
+        """Pixels along a NESTED tile, which then fits the cache."""
+        return min(self._nside, 256)
+
+    @property
     def _tiling(self) -> tuple[int, int]:
         if self._nest:
-            side = min(self._nside, _TILE_SIDE)
-            return self._size // side**2, side**2
+            return self._size // self._side**2, self._side**2
         return -(-(4 * self._nside - 1) // self._band), min(4 * self._nside * self._band, self._size)
 
     def _sweep(self, fields: Array, first: int, last: int, sink: Sink) -> None:
         if self._nest:
-            side = min(self._nside, _TILE_SIDE)
-            kernels.nested.sweep(fields, first, last, side, *_nested_tables(self._nside), self._kept, sink)
+            kernels.nested.sweep(fields, first, last, self._side, *_nested_tables(self._nside), self._kept, sink)
         else:
             kernels.sphere.sweep(fields, first, last, self._nside, self._band, self._kept, sink)
 
@@ -154,7 +151,7 @@ class Sphere(Domain):
         cells = np.concatenate([self._corners(first) for first in self._bands()])
         if k == 1:
             return faces_of(np.sort(cells, axis=1), self._size, inside=True)[0]
-        return cells[_whole(cells)]
+        return cells[is_whole(cells)]
 
     def _star(self, points: Array, k: int) -> tuple[Array, Array]:
         import healpy
@@ -203,7 +200,7 @@ class Sphere(Domain):
     def _cell_shares(self) -> Array:
         shares = np.zeros(self._size)
         for corners in thread_stream(self._corners, self._bands()):
-            np.add.at(shares, corners[_whole(corners)].ravel(), self._triangle_area / 3)
+            np.add.at(shares, corners[is_whole(corners)].ravel(), self._triangle_area / 3)
         return shares
 
     def _point_sizes(self) -> Array:
@@ -218,7 +215,7 @@ class Sphere(Domain):
         # A pixel lies in six triangles, so the centres are found once, for the band and the rings beside it.
         rings = self._ring_triangles(first)
         triangles, pixels = self._indexed(rings), np.arange(rings.min(), rings.max() + 1)
-        inside = _whole(triangles)
+        inside = is_whole(triangles)
         return triangles[inside], self._vectors(pixels, nest=False).take(rings[inside] - pixels[0], axis=0)
 
     def _surface(self) -> Iterator[SurfacePiece]:

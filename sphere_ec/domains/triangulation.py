@@ -60,6 +60,11 @@ class Patch:
     corners: Callable[[], Array]
 
 
+def is_whole(cells: Array) -> Array:
+    """Flags for the rows of corners in which none is absent."""
+    return np.logical_and.reduce([column >= 0 for column in cells.T])
+
+
 def stored_patches(template: Template, corners: Array) -> Iterator[Patch]:
     """Patches, of a size that suits a thread, for corners that exist already."""
     for first, last in spans(len(corners), 64):
