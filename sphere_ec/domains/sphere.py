@@ -37,21 +37,19 @@ def _nested_tables(nside: int) -> tuple[Array, Array, Array]:
 
     along, low, high = np.arange(nside), np.zeros(nside, int), np.full(nside, nside - 1)
     spread = np.bitwise_or.reduce([(along >> bit & 1) << 2 * bit for bit in range(14)])
-    x, y, face = np.array([along, along, low, high]), np.array([low, high, along, along]), np.arange(12)[:, None, None]
-    rim = healpy.xyf2pix(nside, x, y, face).ravel()
-    links = kernels.sphere.links(nside, rim)
-    links = np.where(links < 0, links[:, :1], links)
+    rim_x, rim_y = np.concatenate([along, along, low, high]), np.concatenate([low, high, along, along])
 
     def rank(pixels: Array) -> Array:
         x, y, face = healpy.pix2xyf(nside, pixels)
         return (face * nside + y) * nside + x
 
-    later, shape = rank(links) > rank(rim)[:, np.newaxis], (12, 4, nside, -1)
-    return (
-        frozen(spread),
-        frozen(healpy.ring2nest(nside, links).astype(np.int32).reshape(shape)),
-        frozen(later.reshape(shape)),
-    )
+    links, later = np.empty((12, 4, nside, 7), np.int32), np.empty((12, 4, nside, 7), bool)
+    for face in range(12):  # All at once, the temporaries would be eight times the tables.
+        rim = healpy.xyf2pix(nside, rim_x, rim_y, face)
+        around = kernels.sphere.links(nside, rim)
+        around = np.where(around < 0, around[:, :1], around)
+        links[face].flat, later[face].flat = healpy.ring2nest(nside, around), rank(around) > rank(rim)[:, np.newaxis]
+    return frozen(spread), frozen(links), frozen(later)
 
 
 class Sphere(Domain):
