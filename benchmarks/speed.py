@@ -23,6 +23,7 @@ from common import ROOT, best_in_turns, best_time, duration, hardware, markdown,
 from processes import peak_memory
 
 import sphere_ec as sec
+from sphere_ec.domains.sphere import _nested_tables
 
 LEVELS = np.linspace(-4, 4, 81)
 VOLUME = (91, 109, 91)
@@ -73,6 +74,11 @@ def ec_from_persistence(pairs):
     return ((births <= -LEVELS[:, None]) & (-LEVELS[:, None] < deaths)) @ (-1) ** dims
 
 
+def beside_gudhi(name, work, field, domain, persistence, limit):
+    np.testing.assert_array_equal(sec.ec_curve(field, domain)(LEVELS), ec_from_persistence(persistence()))
+    return faster(name, work, best_time(lambda: sec.ec_curve(field, domain)), best_time(persistence), "gudhi", limit)
+
+
 def simplex_tree(cells, values):
     """In gudhi's fastest way, from cells that are already listed."""
     tree = gudhi.SimplexTree()
@@ -90,6 +96,7 @@ def rows_e1_e2_e3_e4():
     yield beside_sum("E1", "`hpe`, masked nside 2048 map, RING", lambda: sec.hpe(field, ring), field, 3)
     yield beside_sum("E2", "the same, NESTED", lambda: sec.hpe(nested, nest), nested, 8)
     yield beside_sum("E3", "`ec_curve` of that map, RING", lambda: sec.ec_curve(field, ring), field, 10)
+    _nested_tables.cache_clear()  # They are part of building the domain.
     tracemalloc.start()
     sec.hpe(nested, sec.Sphere(2048, mask=nested_mask, nest=True))
     ring = sec.Sphere(2048, mask=mask)
@@ -107,9 +114,7 @@ def rows_e5_e6():
     def peer():
         return simplex_tree(cells, -fields[0].astype(float)).persistence(persistence_dim_max=True)
 
-    np.testing.assert_array_equal(sec.ec_curve(fields[0], mesh)(LEVELS), ec_from_persistence(peer()))
-    ours = best_time(lambda: sec.ec_curve(fields[0], mesh))
-    yield faster("E5", "`ec_curve`, mesh of 163,842 vertices", ours, best_time(peer), "gudhi", 500)
+    yield beside_gudhi("E5", "`ec_curve`, mesh of 163,842 vertices", fields[0], mesh, peer, 500)
     assert_projections(sec.hpe(fields, mesh), fields, mesh)
     yield beside_sum("E6", "`hpe`, 100 fields on that mesh", lambda: sec.hpe(fields, mesh), fields, 12)
 
@@ -130,9 +135,7 @@ def rows_e7_e8():
     def peer():
         return gudhi.CubicalComplex(vertices=-fields[0]).persistence(homology_coeff_field=2)
 
-    np.testing.assert_array_equal(sec.ec_curve(fields[0], grid)(LEVELS), ec_from_persistence(peer()))
-    ours = best_time(lambda: sec.ec_curve(fields[0], grid))
-    yield faster("E7", "`ec_curve`, 91 x 109 x 91 grid", ours, best_time(peer), "gudhi", 500)
+    yield beside_gudhi("E7", "`ec_curve`, 91 x 109 x 91 grid", fields[0], grid, peer, 500)
     assert_projections(sec.hpe(fields, grid), fields, grid)
     yield beside_sum("E8", "`hpe`, 20 such volumes", lambda: sec.hpe(fields, grid), fields, 15)
 
