@@ -19,41 +19,15 @@ import gudhi
 import healpy
 import inputs
 import numpy as np
-from common import ROOT, best_in_turns, best_time, duration, hardware, markdown, publish
+from common import ROOT, best_in_turns, best_time
 from processes import peak_memory
+from rows import beside_sum, faster, megabytes, run, slower
 
 import sphere_ec as sec
-from sphere_ec.domains.sphere import _nested_tables
+from sphere_ec.domains.cells.sphere import nested_tables
 
 LEVELS = np.linspace(-4, 4, 81)
 VOLUME = (91, 109, 91)
-
-
-def slower(name, work, ours, peer, peer_name, limit, show=duration):
-    """A row whose target is at most `limit` times its peer."""
-    ratio = ours / peer
-    return name, work, show(ours), f"{peer_name}: {show(peer)}", f"{ratio:.2f}", f"<= {limit}", ratio <= limit
-
-
-def faster(name, work, ours, peer, peer_name, limit):
-    ratio = peer / ours
-    return (
-        name,
-        work,
-        duration(ours),
-        f"{peer_name}: {duration(peer)}",
-        f"{ratio:,.{int(ratio < 100)}f} x faster",
-        f">= {limit}",
-        ratio >= limit,
-    )
-
-
-def beside_sum(name, work, call, data, limit):
-    return slower(name, work, *best_in_turns(call, data.sum), "sum", limit)
-
-
-def megabytes(n_bytes):
-    return f"{n_bytes / 1e6:.0f} MB"
 
 
 def projection(curve, dim):
@@ -96,7 +70,7 @@ def rows_e1_e2_e3_e4():
     yield beside_sum("E1", "`hpe`, masked nside 2048 map, RING", lambda: sec.hpe(field, ring), field, 3)
     yield beside_sum("E2", "the same, NESTED", lambda: sec.hpe(nested, nest), nested, 8)
     yield beside_sum("E3", "`ec_curve` of that map, RING", lambda: sec.ec_curve(field, ring), field, 10)
-    _nested_tables.cache_clear()  # They are part of building the domain.
+    nested_tables.cache_clear()  # They are part of building the domain.
     tracemalloc.start()
     sec.hpe(nested, sec.Sphere(2048, mask=nested_mask, nest=True))
     ring = sec.Sphere(2048, mask=mask)
@@ -239,11 +213,4 @@ def rows_s3():
 
 
 if __name__ == "__main__":
-    wanted = tuple(word.lower() for word in sys.argv[1:] if word != "--save") or ("",)
-    groups = [rows for name, rows in list(globals().items()) if name.startswith("rows_")]
-    table = []
-    for rows in groups:
-        if any(name.startswith(wanted) for name in rows.__name__.split("_")[1:]):
-            table += [(*row, "yes" if met else "**no**") for *row, met in rows()]
-    header = "Row", "Work", "sphere_ec", "Peer", "Ratio", "Target", "Met"
-    publish("speed", f"{markdown(header, table)}\n\nOn {hardware()}.")
+    run(globals(), "speed")

@@ -5,7 +5,6 @@ from sphere_ec.domains.base import Domain
 from sphere_ec.domains.complex import Complex
 from sphere_ec.domains.grid import Grid
 from sphere_ec.domains.mesh import Mesh
-from sphere_ec.domains.smooth import smooth
 from sphere_ec.domains.sphere import Sphere
 from sphere_ec.errors import DataWarning, InputError
 from sphere_ec.estimators.estimate import LKCEstimate
@@ -21,6 +20,7 @@ from sphere_ec.io.reading import read
 from sphere_ec.io.spectra import read_spectrum
 from sphere_ec.io.surfaces import read_mesh
 from sphere_ec.io.writing import write
+from sphere_ec.preparation.smoothing import smooth
 from sphere_ec.theory.curvatures import lkc_from_fwhm, lkc_from_resels, lkc_from_spectrum
 from sphere_ec.theory.fields import ChiSquared, FisherF, Gaussian, Hotelling, StudentT
 from sphere_ec.theory.kinematic import expected_ec, threshold

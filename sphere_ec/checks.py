@@ -6,13 +6,14 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from sphere_ec.errors import InputError
 
 Array: TypeAlias = "np.ndarray[Any, Any]"
+Word = TypeVar("Word", bound=str)
 
 MAX_POINTS = 2**31 - 1
 
@@ -89,11 +90,11 @@ def as_flag(value: object, name: str) -> bool:
     return bool(value)
 
 
-def as_option(value: object, name: str, options: Collection[str]) -> str:
+def as_option(value: object, name: str, options: Collection[Word]) -> Word:
     """One of a few words."""
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} is {shown(value)}: choose from {', '.join(map(repr, options))}")
-    return value
+    return cast(Word, value)
 
 
 def as_rng(rng: Any) -> np.random.Generator:
@@ -102,23 +103,6 @@ def as_rng(rng: Any) -> np.random.Generator:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         raise InputError(f"rng is {shown(rng)}: pass a seed of 0 or more, a Generator or None") from error
-
-
-def require_memory(n_bytes: float, what: str) -> None:
-    """Refuse work that cannot fit, before anything is allocated for it."""
-    if n_bytes < 2**28:
-        return
-    import psutil
-
-    limit = psutil.virtual_memory().total
-    if hasattr(psutil, "RLIMIT_AS"):
-        cap = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
-        limit = min(limit, cap) if cap > 0 else limit
-    if n_bytes > limit:
-        raise InputError(
-            f"{what} would take {n_bytes / 1e9:,.1f} GB, more than the {limit / 1e9:,.1f} GB of memory "
-            "at hand: use fewer or smaller fields, or a larger machine"
-        )
 
 
 def frozen(array: Array) -> Array:

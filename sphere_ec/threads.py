@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future, ThreadPoolExecutor
+    from concurrent.futures import ThreadPoolExecutor
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -44,6 +44,14 @@ def _pool(size: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, thread_name_prefix=_NAME)
 
 
+def _start(size: int, function: Callable[..., R], *arguments: Any) -> Callable[[], R]:
+    """Start a call in the pool, and return what waits for its result."""
+    try:
+        return _pool(size, os.getpid()).submit(function, *arguments).result
+    except RuntimeError:  # Python closes every pool once the main thread ends, so others must work alone.
+        return functools.partial(function, *arguments)
+
+
 def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """Apply `function` to every item, on every core, and return the results in order."""
     size = thread_count()
@@ -61,8 +69,8 @@ def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
             results[position] = function(item)
 
     try:
-        for future in [_pool(size, os.getpid()).submit(work) for _ in range(min(size, len(items)))]:
-            future.result()
+        for wait in [_start(size, work) for _ in range(min(size, len(items)))]:
+            wait()
     finally:
         waiting.clear()
     return results
@@ -74,13 +82,13 @@ def thread_stream(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]
     if size == 1:
         yield from map(function, items)
         return
-    running: deque[Future[R]] = deque()
+    running: deque[Callable[[], R]] = deque()
     for item in items:
-        running.append(_pool(size, os.getpid()).submit(function, item))
+        running.append(_start(size, function, item))
         if len(running) > size:
-            yield running.popleft().result()
+            yield running.popleft()()
     while running:
-        yield running.popleft().result()
+        yield running.popleft()()
 
 
 def spans(count: int, work_each: int = 1, multiple: int = 1) -> list[tuple[int, int]]:

@@ -221,7 +221,7 @@ def methods():
 def check(function, arguments, result):
     if isinstance(result, sec.Domain):
         assert isinstance(result.euler_characteristic, int)
-    elif isinstance(result, sec.ECCurve) and result.domain._has_cells:
+    elif isinstance(result, sec.ECCurve) and result.domain._cells.listed:
         field = np.asarray(arguments["field"], float)
         levels = field.reshape(result.domain.shape)[result.domain.mask]
         np.testing.assert_array_equal(result(levels), count_cells(result.domain, field, levels))

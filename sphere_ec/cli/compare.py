@@ -7,19 +7,19 @@ from typer import Argument, Option
 
 from sphere_ec.checks import Array, as_number, as_option
 from sphere_ec.cli import options
-from sphere_ec.cli.inputs import Inputs, cluster, note_zeros
+from sphere_ec.cli.cluster import streaming
+from sphere_ec.cli.inputs import Inputs, note_zeros
 from sphere_ec.cli.output import reporting, rows_text
 from sphere_ec.domains.base import Domain
-from sphere_ec.domains.smooth import smooth as smooth_fields
 from sphere_ec.errors import InputError, counted, warn
-from sphere_ec.estimators.sources import Piece, Source, as_source
-from sphere_ec.estimators.standardizing import MODES
-from sphere_ec.estimators.streaming import Run
-from sphere_ec.estimators.summaries import Summariser
+from sphere_ec.estimators.summaries import SummaryTask
 from sphere_ec.inference.compare import compare_sources
 from sphere_ec.io.reading import read_all
 from sphere_ec.io.spectra import read_spectrum
+from sphere_ec.preparation.smoothing import smooth as smooth_fields
+from sphere_ec.preparation.standardizing import MODES
 from sphere_ec.simulate import skies
+from sphere_ec.streams.sources import FieldPiece, Source, as_source
 
 
 def _from_files(inputs: Inputs) -> tuple[Array, Domain, Source]:
@@ -83,17 +83,15 @@ def compare(
             source = _drawn(n_sims, domain, spectrum, spectrum_kind, beam, common.seed)
             origin = spectrum or "healpy's example spectrum"
             simulations = [f"{n_sims:,} Gaussian skies from {origin}; beam {beam or 'none'}, seed {common.seed}"]
-        task, checkpoint = Summariser(domain, inputs.fwhm(domain)), output.checkpoint()
-        with cluster(scheduler) as workers:
-            test = compare_sources(
-                Source([Piece(observed, field)], 1, False), source, task, standardize, Run(workers, True, checkpoint)
-            )
+        task = SummaryTask(domain, inputs.fwhm(domain))
+        with streaming(scheduler, output.checkpoint) as stream:
+            test = compare_sources(Source([FieldPiece(observed, field)], 1, False), source, task, stream, standardize)
         rows = test._rows() + ([("drawn", simulations[0])] if n_sims and simulations else [])
-        if checkpoint and checkpoint.reused:
-            rows.append(("resumed", f"with {counted(checkpoint.reused, 'summary', 'summaries')} from an earlier run"))
+        if stream.reused:
+            rows.append(("resumed", f"with {counted(stream.reused, 'summary', 'summaries')} from an earlier run"))
 
         def sections() -> list[Any]:
-            from sphere_ec.plots.sections import compare_section
+            from sphere_ec.report.comparisons import compare_section
 
             shown = field if task.fwhm is None else smooth_fields(field, test.domain, task.fwhm)
             return [compare_section("Results", rows, test, shown, common.smooth)]

@@ -10,6 +10,7 @@ from sphere_ec.checks import Array
 from sphere_ec.cli import options
 from sphere_ec.cli.inputs import Inputs
 from sphere_ec.cli.output import reporting, rows_text
+from sphere_ec.domains.describing import described
 from sphere_ec.errors import InputError, counted
 from sphere_ec.io.reading import read_all
 from sphere_ec.results import FORMAT_VERSION, a_few_of, number, plain
@@ -63,7 +64,7 @@ def curve(
             low = fields.min(where=domain.mask, initial=np.inf)
             u = np.linspace(float(low), float(fields.max(where=domain.mask, initial=low)), 101)
         curves = exact(u)[np.newaxis] if exact else euler_characteristic(fields, domain, u)
-        rows = exact._rows() if exact else [("domain", domain._summary), ("curves", counted(len(fields), "field"))]
+        rows = exact._rows() if exact else [("domain", described(domain)), ("curves", counted(len(fields), "field"))]
         summary = f"{rows_text(rows)}\n\n{rows_text(_sample(u, curves))}"
         if exact:
             u, curves = exact.levels, exact.values[np.newaxis]
@@ -76,7 +77,7 @@ def curve(
 
         def sections() -> list[Any]:
             from sphere_ec.plots import curves as graphs
-            from sphere_ec.plots.sections import curve_section
+            from sphere_ec.report.curves import curve_section
 
             plot = exact.plot if exact else partial(graphs.plot_table, u, curves)
             return [curve_section(rows, u, curves, plot, fields[0], domain, common.smooth)]

@@ -36,7 +36,8 @@ def demo(
         test = compare(observed, skies(199, sphere, beam=examples.BEAM, rng=rng), sphere, progress=True)
         thickness, mesh, design, centre = examples.surface_study(rng)
         fit = glm(thickness, mesh, design=design, contrast="age")
-        x, y, z = mesh._coordinates[centre]
+        assert mesh.vertices is not None
+        x, y, z = mesh.vertices[centre]
         rows = [("planted at", f"vertex {centre} ({x:.0f}, {y:.0f}, {z:.0f})"), *fit._rows()]
         tables, text = tables_of(fit, 0.05, "lattice", 0.001)
 
@@ -49,7 +50,8 @@ def demo(
             }
 
         def sections() -> list[Any]:
-            from sphere_ec.plots.sections import compare_section, glm_section
+            from sphere_ec.report.comparisons import compare_section
+            from sphere_ec.report.models import glm_section
 
             return [
                 compare_section(_SKY, test._rows(), test, observed, None),

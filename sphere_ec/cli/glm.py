@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,16 +11,15 @@ from typer import Option
 from sphere_ec.checks import Array, as_number, as_option
 from sphere_ec.cli import options
 from sphere_ec.cli.inputs import Inputs
-from sphere_ec.cli.output import Output, frame_text, reporting, rows_text
+from sphere_ec.cli.output import frame_text, reporting, rows_text
 from sphere_ec.domains.base import Domain
 from sphere_ec.errors import InputError, warn
 from sphere_ec.inference import glm as model
 from sphere_ec.inference.fit import METHODS, GLMFit, spare_columns
-from sphere_ec.io.files import make_folder
-from sphere_ec.io.formulas import build_model, names_in
 from sphere_ec.io.reading import read_all
 from sphere_ec.io.tables import Table, read_table
 from sphere_ec.io.writing import write
+from sphere_ec.models.formulas import build_model, names_in
 
 _MAPS = ("statistic", "effect", "p", "thresholded", "clusters")
 
@@ -49,7 +49,7 @@ def _map_files(name: str, domain: Domain) -> list[str]:
     return [f"{prefix}{name}{domain._origin.suffix}" for prefix in prefixes]
 
 
-def _write_maps(fit: GLMFit, output: Output, alpha: float, method: str, forming_p: float) -> None:
+def _write_maps(fit: GLMFit, alpha: float, method: str, forming_p: float, folder: Path) -> None:
     passes = fit._heights.reshape(fit.domain.shape) >= fit.threshold(alpha, method=method)
     thresholded = np.where(passes | ~fit.domain.mask, fit.statistic, 0)
     maps: list[Array] = [
@@ -60,8 +60,8 @@ def _write_maps(fit: GLMFit, output: Output, alpha: float, method: str, forming_
         fit.cluster_map(forming_p),
     ]
     for name, values in zip(_MAPS, maps, strict=True):
-        paths = [make_folder(output.folder) / file for file in _map_files(name, fit.domain)]
-        write(paths if len(paths) > 1 else paths[0], values.astype(np.float32), fit.domain, force=output.force)
+        paths = [folder / file for file in _map_files(name, fit.domain)]
+        write(paths if len(paths) > 1 else paths[0], values.astype(np.float32), fit.domain)
 
 
 def tables_of(fit: GLMFit, alpha: float, method: str, forming_p: float) -> tuple[dict[str, Any], str]:
@@ -119,16 +119,19 @@ def glm(
         del fields
         rows = [*matching, *fit._rows(alpha, method)]
         tables, text = tables_of(fit, alpha, method, forming_p)
-        if output.folder:
-            _write_maps(fit, output, alpha, method, forming_p)
 
         def sections() -> list[Any]:
-            from sphere_ec.plots.sections import glm_section
+            from sphere_ec.report.models import glm_section
 
             return [glm_section("Results", rows, fit, tables, common.smooth)]
 
         described = inputs.described() | {"Design": [design] if design else [], "Formula": [formula] if formula else []}
         record = partial(fit.to_dict, alpha, method=method, forming_p=forming_p)
         output.finish(
-            "A linear model over the whole domain", described, f"{rows_text(rows)}\n\n{text}", record, sections
+            "A linear model over the whole domain",
+            described,
+            f"{rows_text(rows)}\n\n{text}",
+            record,
+            sections,
+            partial(_write_maps, fit, alpha, method, forming_p),
         )

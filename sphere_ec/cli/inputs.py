@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sphere_ec.checks import Array
+from sphere_ec.checks import Array, as_option
 from sphere_ec.cli.options import Common, width
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.describing import counted_points
 from sphere_ec.domains.fields import check_fields, drop_points
-from sphere_ec.domains.smooth import check_smoothing, smooth
-from sphere_ec.errors import InputError, counted, warn
-from sphere_ec.estimators.sources import Source, file_piece
-from sphere_ec.estimators.standardizing import RunningMoments
-from sphere_ec.estimators.workers import Workers
+from sphere_ec.domains.grid import MAX_DIM
+from sphere_ec.errors import warn
 from sphere_ec.io.content import Options
 from sphere_ec.io.reading import Opened, as_options, open_files, read_all
+from sphere_ec.preparation.smoothing import check_smoothing, smooth
+from sphere_ec.preparation.standardizing import RunningMoments
+from sphere_ec.streams.sources import Source, file_piece
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class Inputs:
     def open(self, *, many: bool = False) -> Opened:
         """Find the domain. With `many`, one field would not do, so one plain array holds its samples first."""
         flags, options = self.flags, replace(self.options, many=many)
-        return open_files(self.files, flags.mesh or None, flags.mask or None, options, flags.connectivity)
+        connectivity = as_option(flags.connectivity, "connectivity", MAX_DIM)
+        return open_files(self.files, flags.mesh or None, flags.mask or None, options, connectivity)
 
     def fwhm(self, domain: Domain) -> Array | None:
         """The checked widths of --smooth."""
@@ -81,24 +82,4 @@ def note_zeros(fields: Array, domain: Domain) -> None:
     sample = fields.reshape(len(fields), -1)[:, ::stride][:, domain.mask.ravel()[::stride]]
     if (~sample.any(axis=0)).sum() > 0.02 * sample.shape[1] and (sample % 1).any():
         zeros = np.count_nonzero(domain.mask & ~fields.any(axis=0))
-        warn(f"kept {counted(zeros, *domain._nouns)} whose value is exactly 0; if 0 means no data, give a --mask")
-
-
-@contextmanager
-def cluster(address: str | None) -> Iterator[Workers]:
-    """The workers of a dask scheduler, or this process without an address."""
-    if address is None:
-        yield Workers()
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs dask: install this package with its extra, [dask]") from None
-    try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no dask scheduler answers at {address} ({error}): start one with 'dask scheduler'"
-        ) from error
-    with client:
-        yield Workers(client)
+        warn(f"kept {counted_points(zeros, domain)} whose value is exactly 0; if 0 means no data, give a --mask")

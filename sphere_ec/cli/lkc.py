@@ -7,7 +7,8 @@ from typer import Option
 
 from sphere_ec.checks import Array, as_number, as_option
 from sphere_ec.cli import options
-from sphere_ec.cli.inputs import Inputs, cluster, note_zeros
+from sphere_ec.cli.cluster import streaming
+from sphere_ec.cli.inputs import Inputs, note_zeros
 from sphere_ec.cli.output import Output, reporting, rows_text
 from sphere_ec.domains.base import Domain
 from sphere_ec.errors import InputError, warn
@@ -15,11 +16,10 @@ from sphere_ec.estimators.estimate import LKCEstimate
 from sphere_ec.estimators.hpe import hpe, hpe_of_source
 from sphere_ec.estimators.isotropic import isotropic
 from sphere_ec.estimators.regression import lkc_regression
-from sphere_ec.estimators.standardizing import MODES
-from sphere_ec.estimators.streaming import Run
-from sphere_ec.estimators.summaries import Summariser
+from sphere_ec.estimators.summaries import SummaryTask
 from sphere_ec.estimators.warping import bhpe, warp
 from sphere_ec.io.reading import Opened, read_all
+from sphere_ec.preparation.standardizing import MODES
 
 _OF_RESIDUALS = ("bhpe", "warp", "isotropic")
 
@@ -45,9 +45,9 @@ def _streamed(inputs: Inputs, opened: Opened, standardize: str, output: Output, 
     first, domain = inputs.first(opened)
     note_zeros(first, domain)
     del first
-    with cluster(scheduler) as workers:
-        task, run = Summariser(domain, inputs.fwhm(domain)), Run(workers, True, output.checkpoint())
-        return hpe_of_source(inputs.stream(inputs.files, common=True), task, standardize, run)
+    task, source = SummaryTask(domain, inputs.fwhm(domain)), inputs.stream(inputs.files, common=True)
+    with streaming(scheduler, output.checkpoint) as stream:
+        return hpe_of_source(task, source, stream, standardize)
 
 
 def _in_memory(
@@ -57,9 +57,10 @@ def _in_memory(
         return bhpe(fields, domain, n_boot=n_boot, rng=seed, progress=True)
     if method in _OF_RESIDUALS:
         return (warp if method == "warp" else isotropic)(fields, domain)
-    if method == "hpe":
-        return hpe(fields, domain, standardize=standardize)
-    return lkc_regression(fields, domain, standardize=standardize)
+    mode = as_option(standardize, "--standardize", MODES)
+    return (
+        hpe(fields, domain, standardize=mode) if method == "hpe" else lkc_regression(fields, domain, standardize=mode)
+    )
 
 
 @options.with_common
@@ -107,7 +108,7 @@ def lkc(
         rows = [*estimate._rows(errors=True), *estimate._threshold_rows(alpha)]
 
         def sections() -> list[Any]:
-            from sphere_ec.plots.sections import lkc_section
+            from sphere_ec.report.estimates import lkc_section
 
             return [lkc_section(rows, estimate, alpha, fields, common.smooth)]
 

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.describing import unit_of
 from sphere_ec.errors import InputError, warn
 
 Files = Annotated[list[str], Argument(metavar="FILE", help="Maps, images or arrays, in any known format.")]
@@ -75,9 +76,9 @@ _UNITS = {
 
 def width(text: str, domain: Domain, flag: str) -> float:
     """A FWHM with its unit, in the domain's own unit."""
-    units, found = _UNITS[domain._unit], re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", text.lower())
+    units, found = _UNITS[unit_of(domain)], re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", text.lower())
     if not found or found[2] not in units:
         raise InputError(f"{flag} is {text!r}, but on {domain!r} it needs a number and then one of {', '.join(units)}")
-    if domain._unit not in ("rad", "mm") and found[2] == "mm":
+    if unit_of(domain) not in ("rad", "mm") and found[2] == "mm":
         warn("took the domain's unit of length, which its files do not state, to be 1 mm")
     return float(found[1]) * units[found[2]]

@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sphere_ec.cli.folder import ResultsFolder
 from sphere_ec.cli.options import Common
-from sphere_ec.errors import DataWarning, InputError
-from sphere_ec.estimators.checkpoint import Checkpoint
-from sphere_ec.io.files import as_path, atomic, make_folder, refuse_existing
-from sphere_ec.plots.report import Section, render
+from sphere_ec.errors import DataWarning
+from sphere_ec.io.files import as_path
+from sphere_ec.report.page import Section, render
 from sphere_ec.results import table_text
 
 if TYPE_CHECKING:
@@ -63,19 +63,18 @@ class Output:
 
     command: str
     as_json: bool
-    folder: Path | None
-    force: bool
+    folder: ResultsFolder | None
     notes: list[str] = field(default_factory=list)
 
     def reserve(self, *names: str) -> None:
         """Refuse, before the work, to overwrite these files."""
         if self.folder:
-            for name in names:
-                refuse_existing(self.folder / name, self.force)
+            self.folder.reserve(*names)
 
-    def checkpoint(self) -> Checkpoint | None:
+    @property
+    def checkpoint(self) -> Path | None:
         """Where a long run keeps its finished work."""
-        return Checkpoint(self.folder / "summaries") if self.folder else None
+        return self.folder.path / "summaries" if self.folder else None
 
     def finish(
         self,
@@ -84,6 +83,7 @@ class Output:
         summary: str,
         record: Callable[[], dict[str, Any]],
         sections: Callable[[], Sequence[Section]],
+        write_maps: Callable[[Path], None] | None = None,
     ) -> None:
         """Write the files, and print. What only the files need is made only if they are wanted."""
         encoded = json.dumps(record() | {"notes": self.notes}, allow_nan=False) if self.as_json or self.folder else ""
@@ -95,11 +95,12 @@ class Output:
                 f"{self.command}.json": encoded + "\n",
                 "report.html": render(title, inputs, list(self.notes), parts),
             }
-            self.reserve(*texts)
-            for name, text in texts.items():
-                with atomic(make_folder(self.folder) / name, force=self.force) as temporary:
-                    temporary.write_text(text, "utf-8", "backslashreplace")
-            summary += "\n\n" + printable(f"Wrote {self.folder / 'report.html'}, with the results beside it.")
+            with self.folder.draft() as draft:
+                if write_maps:
+                    write_maps(draft)
+                for name, text in texts.items():
+                    (draft / name).write_text(text, "utf-8", "backslashreplace")
+            summary += "\n\n" + printable(f"Wrote {self.folder.path / 'report.html'}, with the results beside it.")
         if self.as_json:
             print(*notes, sep="\n", end="\n" * bool(notes), file=sys.stderr)
         print(encoded if self.as_json else "\n".join([*notes, summary]))
@@ -108,9 +109,8 @@ class Output:
 @contextmanager
 def reporting(command: str, flags: Common, tables: Sequence[str]) -> Iterator[Output]:
     """Check where the results will go, and gather the DataWarnings of the work."""
-    output = Output(command, flags.as_json, None if flags.out is None else as_path(flags.out, "--out"), flags.force)
-    if output.folder and any(path.is_file() for path in (output.folder, *output.folder.parents)):
-        raise InputError(f"--out is {flags.out}, which is a file or lies under one: name a folder")
+    folder = None if flags.out is None else ResultsFolder(as_path(flags.out, "--out"), command, flags.force)
+    output = Output(command, flags.as_json, folder)
     output.reserve("report.html", f"{command}.json", *(f"{table}.csv" for table in tables))
 
     def gather(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

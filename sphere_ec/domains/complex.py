@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Sequence, Sized
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sphere_ec.checks import Array, as_count, require_memory, shown
-from sphere_ec.domains.simplicial import Simplicial, as_indices, unique_rows
+from sphere_ec.checks import Array, as_count, shown
+from sphere_ec.domains.indices import as_indices, unique_rows
+from sphere_ec.domains.simplicial import Simplicial
 from sphere_ec.errors import InputError, counted, warn
+from sphere_ec.memory import require_memory
 
 MAX_DIM = 15
 
@@ -66,7 +69,13 @@ class Complex(Simplicial):
     (3, 0)
     """
 
-    def __init__(self, simplices: object, *, n_vertices: int | None = None, mask: object = None) -> None:
+    def __init__(
+        self,
+        simplices: Iterable[Sequence[int]] | ArrayLike,
+        *,
+        n_vertices: int | None = None,
+        mask: ArrayLike | None = None,
+    ) -> None:
         size = None if n_vertices is None else as_count(n_vertices, "n_vertices")
         given = {width - 1: _as_simplices(rows, width, size) for width, rows in _by_size(simplices).items()}
         if not given and size is None:
@@ -85,7 +94,7 @@ class Complex(Simplicial):
                 warn(f"left out {counted(unused, 'index', 'indices')} that no simplex names; {hint}")
 
     @classmethod
-    def from_gudhi(cls, tree: Any, *, mask: object = None) -> Complex:
+    def from_gudhi(cls, tree: Any, *, mask: ArrayLike | None = None) -> Complex:
         """The complex of a `gudhi.SimplexTree`, with the same vertex numbers. Its filtration is ignored."""
         if not hasattr(tree, "get_simplices"):
             raise InputError(f"tree is of type {type(tree).__name__}, but a gudhi.SimplexTree is needed")

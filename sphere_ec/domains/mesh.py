@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sphere_ec import kernels
-from sphere_ec.checks import Array, as_array, as_reals, frozen, require_memory
-from sphere_ec.domains.base import Smoother, SurfacePiece
-from sphere_ec.domains.simplicial import Simplicial, as_indices, unique_rows
-from sphere_ec.domains.smoothing import diffusion_smoother
-from sphere_ec.domains.triangulation import measure, squared_sides, triangle_areas
+from sphere_ec.checks import Array, as_array, as_reals, frozen
+from sphere_ec.domains.geometry.mesh import MeshGeometry
+from sphere_ec.domains.indices import as_indices, unique_rows
+from sphere_ec.domains.simplicial import Simplicial
 from sphere_ec.errors import InputError, counted, warn
+from sphere_ec.memory import require_memory
 
 
 def _as_vertices(vertices: object) -> Array:
@@ -47,7 +47,7 @@ class Mesh(Simplicial):
     2
     """
 
-    def __init__(self, faces: object, *, vertices: object = None, mask: object = None) -> None:
+    def __init__(self, faces: ArrayLike, *, vertices: ArrayLike | None = None, mask: ArrayLike | None = None) -> None:
         self._vertices = None if vertices is None else _as_vertices(vertices)
         shape = as_array(faces, "faces").shape
         if len(shape) != 2 or shape[1] != 3 or not shape[0]:
@@ -81,7 +81,7 @@ class Mesh(Simplicial):
             warn(f"left out of the mesh: {', '.join(found)}{hint}")
 
     @classmethod
-    def from_trimesh(cls, mesh: Any, *, mask: object = None) -> Mesh:
+    def from_trimesh(cls, mesh: Any, *, mask: ArrayLike | None = None) -> Mesh:
         """The mesh of a `trimesh.Trimesh`, with the same vertex order."""
         if not (hasattr(mesh, "faces") and hasattr(mesh, "vertices")):
             raise InputError(f"mesh is of type {type(mesh).__name__}, but a trimesh.Trimesh is needed")
@@ -112,45 +112,6 @@ class Mesh(Simplicial):
             return "the data look like one hemisphere, so give both, or that hemisphere's mesh"
         return None
 
-    @property
-    def _has_geometry(self) -> bool:
-        return self._vertices is not None
-
-    @property
-    def _coordinates(self) -> Array:
-        assert self._vertices is not None
-        return self._vertices
-
-    def _intrinsic_volumes(self) -> Array:
-        return np.r_[self.euler_characteristic, measure(self._patches(), self._coordinates)[:2]]
-
-    def _area_shares(self, triangles: Array) -> Array:
-        thirds = triangle_areas(*squared_sides(self._coordinates, triangles)) / 3
-        return sum((np.bincount(corner, thirds, self._size) for corner in triangles.T), np.zeros(self._size))
-
-    def _cell_shares(self) -> Array:
-        return self._area_shares(self._triangles)
-
-    def _point_sizes(self) -> Array:
-        return self._area_shares(self._simplices[2])
-
-    def _axis_edges(self) -> Iterator[tuple[int, Array, Array]]:
-        edges = self._cells(1)
-        yield 0, edges, kernels.points.distances(self._coordinates, edges)
-
-    def _surface(self) -> Iterator[SurfacePiece]:
-        yield lambda: (self._triangles, self._coordinates[self._triangles])
-
-    def _smoother(self, fwhm: Array) -> Smoother:
-        return diffusion_smoother(self._coordinates, self._triangles, float(fwhm[0]))
-
-    def _positions(self, points: Array) -> dict[str, Array]:
-        columns = {"index": points}
-        if len(self._origin.parts) > 1:
-            names, sizes = zip(*self._origin.parts, strict=True)
-            starts = np.cumsum([0, *sizes])
-            part = np.searchsorted(starts, points, side="right") - 1
-            columns |= {"hemisphere": np.array(names)[part], "vertex": points - starts[part]}
-        if self._vertices is not None:
-            columns |= dict(zip("xyz", self._vertices[points].T, strict=False))
-        return columns
+    @cached_property
+    def _geometry(self) -> MeshGeometry | None:
+        return None if self._vertices is None else MeshGeometry(self._cells, self._vertices, self._faces)

@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-import functools
-from typing import Any
-
 import numpy as np
 
+from sphere_ec.blas import single_threaded_blas
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import Fields
-from sphere_ec.estimators.hpe import standard_lkcs
+from sphere_ec.estimators.projection import standard_lkcs
 from sphere_ec.progress import progress_bar
 from sphere_ec.threads import thread_stream
 
 # Values in one block of draws, and draws at most. Each thread holds one block.
 _BLOCK_VALUES, _BLOCK_DRAWS = 2**24, 128
-
-
-@functools.cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def bootstrap(unit: Array, domain: Domain, n_boot: int, seed: int, progress: bool) -> tuple[Array, Array]:
@@ -35,7 +26,7 @@ def bootstrap(unit: Array, domain: Domain, n_boot: int, seed: int, progress: boo
 
     total, products = np.zeros(domain.dim + 1), np.zeros((domain.dim + 1,) * 2)
     # Each thread takes its own product and sweep, since idle BLAS threads would spin during the sweeps.
-    with _blas().limit(limits=1, user_api="blas"), progress_bar("Draws", n_boot, progress) as advance:
+    with single_threaded_blas(), progress_bar("Draws", n_boot, progress) as advance:
         for number, block in enumerate(thread_stream(lkcs, blocks)):
             if number == 0:
                 origin = block[0]  # Sums about one draw lose no precision.

@@ -5,18 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sphere_ec.checks import Array, as_number, as_option, frozen, require_memory
-from sphere_ec.domains.base import Domain
+from sphere_ec.checks import Array, as_number, as_option, frozen
+from sphere_ec.domains.base import Domain, geometry_of
+from sphere_ec.domains.describing import described, unit_of
+from sphere_ec.domains.fields import check_fields
 from sphere_ec.errors import InputError, counted
 from sphere_ec.estimators.sampling import SamplingError
+from sphere_ec.estimators.scaling import standardized
+from sphere_ec.memory import require_memory
 from sphere_ec.results import Result, number, numbers, plain
 from sphere_ec.theory.curvatures import RATE_AT_UNIT_FWHM
 from sphere_ec.theory.fields import GAUSSIAN, FieldType, FisherF, StudentT
 from sphere_ec.theory.kinematic import densities, expected_ec, threshold
+from sphere_ec.topology.curves import ec_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,11 +97,11 @@ class LKCEstimate(Result):
     def _total_cov(self) -> Array:
         return self.cov if self._mc_cov is None else self.cov + self._mc_cov
 
-    def eec(self, u: object, *, field: FieldType = GAUSSIAN) -> Any:
+    def eec(self, u: ArrayLike, *, field: FieldType = GAUSSIAN) -> Any:
         """The expected Euler characteristic at the levels `u`."""
         return expected_ec(u, self.lkc, field=field)
 
-    def eec_cov(self, u: object, *, field: FieldType = GAUSSIAN) -> Array:
+    def eec_cov(self, u: ArrayLike, *, field: FieldType = GAUSSIAN) -> Array:
         """The covariance of `eec` between each two of the levels `u`: sampling and Monte Carlo together."""
         rho = densities(u, self.domain.dim, field).reshape(len(self.lkc), -1)
         require_memory(8 * rho.shape[1] ** 2, f"the covariance between {rho.shape[1]:,} levels")
@@ -106,12 +112,17 @@ class LKCEstimate(Result):
             raise InputError(f"{purpose} needs each field's own LKCs, which {self.method} lacks: use hpe")
         return self.per_field
 
-    def smoothed_curves(self, u: object) -> Array:
+    def smoothed_curves(self, u: ArrayLike) -> Array:
         """Each field's EC curve, projected on the Gaussian densities: shape (n, *u.shape)."""
         return np.tensordot(self._fields_own("smoothed_curves"), densities(u, self.domain.dim, GAUSSIAN), 1)
 
     def band(
-        self, u: object, *, confidence: float = 0.95, kind: str = "pointwise", field: FieldType = GAUSSIAN
+        self,
+        u: ArrayLike,
+        *,
+        confidence: float = 0.95,
+        kind: Literal["pointwise", "simultaneous", "prediction"] = "pointwise",
+        field: FieldType = GAUSSIAN,
     ) -> tuple[Array, Array]:
         """The (low, high) ends of a band about `eec`.
 
@@ -119,7 +130,7 @@ class LKCEstimate(Result):
         at once. A "prediction" band holds the smoothed curve of one more field at each level.
         """
         miss = 1 - as_number(confidence, "confidence", above=0, below=1)
-        kind = as_option(kind, "kind", ("pointwise", "simultaneous", "prediction"))
+        as_option(kind, "kind", ("pointwise", "simultaneous", "prediction"))
         rho, dim = densities(u, self.domain.dim, field), max(1, self.domain.dim)
         error = SamplingError.of_mean(self._fields_own("a prediction band")) if kind == "prediction" else self._sampling
         if error.df < (dim if kind == "simultaneous" else 1):
@@ -184,27 +195,45 @@ class LKCEstimate(Result):
     @cached_property
     def local_fwhm(self) -> Array:
         """The FWHM at each point, from `bhpe` or `warp`; NaN at points in no cell of the highest dimension."""
-        self.domain._require_geometry("local_fwhm")
-        volume, size = np.maximum(self._shares[-1], 0), self.domain._cell_shares()
+        size = geometry_of(self.domain, "local_fwhm").cell_shares()
+        volume = np.maximum(self._shares[-1], 0)
         with np.errstate(divide="ignore", invalid="ignore"):
             fwhm = np.where(size > 0, RATE_AT_UNIT_FWHM * (size / volume) ** (1 / self.domain.dim), np.nan)
         return frozen(fwhm.reshape(self.domain.shape))
 
-    def plot(self, ax: Axes | None = None, *, kind: str = "eec", fields: object = None) -> Axes:
+    def plot(
+        self, ax: Axes | None = None, *, kind: Literal["eec", "fwhm"] = "eec", fields: ArrayLike | None = None
+    ) -> Axes:
         """Draw the expected EC with its bands, or with kind="fwhm" the local smoothness. Returns the axes.
 
         The EC curves of `fields`, standardised as for the estimate, are drawn behind the expected one.
         """
-        from sphere_ec.plots.estimates import plot_eec, plot_local_fwhm
+        if as_option(kind, "kind", ("eec", "fwhm")) == "eec":
+            return self._plot_eec(ax, fields)
+        fwhm, unit = self.local_fwhm, unit_of(self.domain)
+        if unit == "rad":
+            fwhm, unit = np.degrees(fwhm), "degrees"
+        return self.domain.plot(fwhm, ax, label=f"local FWHM ({unit})" if unit else "local FWHM")
 
-        if as_option(kind, "kind", ("eec", "fwhm")) == "fwhm":
-            return plot_local_fwhm(self, ax)
-        return plot_eec(self, ax, fields)
+    def _plot_eec(self, ax: Axes | None, fields: ArrayLike | None, alpha: float = 0.05) -> Axes:
+        from sphere_ec.plots.curves import plot_expected
+
+        level = self._threshold_and_se(alpha)[0]
+        u, curves = np.linspace(-1, 1, 241) * np.fmax(4, level + 0.4), None
+        if fields is not None:
+            standard = standardized(check_fields(fields, self.domain), self.standardize or "pointwise")
+            curves = ec_table(standard, u)[0]
+        bands = {}
+        if self._sampling.df >= max(1, self.domain.dim):
+            bands["simultaneous"] = self.band(u, kind="simultaneous")
+        if self._sampling.df >= 1:
+            bands["pointwise"] = self.band(u, kind="pointwise")
+        return plot_expected(u, self.eec(u), self.method, bands, curves, (level, alpha), ax)
 
     def _rows(self, *, errors: bool = False) -> list[tuple[str, str]]:
         setting = f", standardize={self.standardize}" if self.standardize else ""
         setting += f", n_boot={self.n_boot}" if self.n_boot else ""
-        rows = [("method", f"{self.method}{setting}, {counted(self.n, 'field')}"), ("domain", self.domain._summary)]
+        rows = [("method", f"{self.method}{setting}, {counted(self.n, 'field')}"), ("domain", described(self.domain))]
         # Showing a result must not start a jackknife that takes minutes.
         known = (
             errors or not callable(self._error) or "_sampling" in vars(self) or self.n * self.domain.n_points < 2**21
@@ -216,7 +245,7 @@ class LKCEstimate(Result):
         if self.standardize == "each" and self.lkc[-1] < 30 * (2 * np.pi) ** (self.domain.dim / 2):
             rows.append(("caution", "so small a domain gives a poor variance for each field, which inflates the LKCs"))
         if self.fwhm is not None:
-            rows.append(("FWHM", f"{numbers(self.fwhm)} {self.domain._unit or ''}".strip()))
+            rows.append(("FWHM", f"{numbers(self.fwhm)} {unit_of(self.domain) or ''}".strip()))
         return rows if known else [*rows, ("errors", "computed when .se is first read")]
 
     def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:

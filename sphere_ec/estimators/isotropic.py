@@ -5,14 +5,16 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
-from sphere_ec.domains.base import Domain
+from sphere_ec.domains.base import Domain, cells_of, geometry_of
 from sphere_ec.domains.fields import check_fields
-from sphere_ec.estimators.design import as_design
 from sphere_ec.estimators.estimate import LKCEstimate
-from sphere_ec.estimators.residuals import fit_model, jackknife
+from sphere_ec.estimators.jackknife import jackknife
+from sphere_ec.models.design import as_design
+from sphere_ec.models.residuals import fit_model
 from sphere_ec.theory.curvatures import RATE_AT_UNIT_FWHM
 
 
@@ -21,18 +23,19 @@ def _rates(unit: Array, domain: Domain) -> Array:
 
     Unlike the mean of its square, this needs no correction for the degrees of freedom.
     """
-    moved, length = np.zeros(domain._n_axes), np.zeros(domain._n_axes)
-    for axis, edges, lengths in domain._axis_edges():
+    geometry = geometry_of(domain, "isotropic")
+    moved, length = np.zeros((2, geometry.n_axes))
+    for axis, edges, lengths in geometry.axis_edges():
         moved[axis] += kernels.points.distances(unit, frozen(edges)).sum()
         length[axis] += lengths.sum()
     return moved / np.where(length > 0, length, np.inf)
 
 
 def _lkc(unit: Array, domain: Domain) -> Array:
-    return domain._stationary_lkc(_rates(unit, domain))
+    return geometry_of(domain, "isotropic").stationary_lkc(_rates(unit, domain))
 
 
-def isotropic(fields: object, domain: Domain, *, design: object = None) -> LKCEstimate:
+def isotropic(fields: ArrayLike, domain: Domain, *, design: ArrayLike | None = None) -> LKCEstimate:
     """Estimate LKCs from one FWHM for each axis, as Kiebel and others (1999) and SPM do.
 
     Right only for stationary fields whose smoothness is aligned with the axes. Spheres and meshes get one
@@ -45,11 +48,12 @@ def isotropic(fields: object, domain: Domain, *, design: object = None) -> LKCEs
     array([7., 7.])
     """
     checked = check_fields(fields, domain)
-    domain._require_geometry("isotropic")
-    domain._require_cells("isotropic")
+    geometry_of(domain, "isotropic")
+    cells_of(domain, "isotropic")
     residuals, _ = fit_model(checked, as_design(design, len(checked)), domain.dim + 1)
     domain, rates = residuals.domain, _rates(residuals.unit, residuals.domain)
     with np.errstate(divide="ignore"):
         fwhm = RATE_AT_UNIT_FWHM / rates
     error = partial(jackknife, residuals, _lkc, 2)
-    return LKCEstimate(domain._stationary_lkc(rates), len(checked), "isotropic", domain, error, fwhm=fwhm)
+    lkc = geometry_of(domain, "isotropic").stationary_lkc(rates)
+    return LKCEstimate(lkc, len(checked), "isotropic", domain, error, fwhm=fwhm)

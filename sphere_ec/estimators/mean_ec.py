@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_levels, as_number
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.describing import described
 from sphere_ec.domains.fields import check_fields
 from sphere_ec.errors import InputError, counted
 from sphere_ec.results import Result, a_few_of, number
@@ -41,18 +43,18 @@ class MeanEC(Result):
         """Draw the mean curve with its 95% band, and return the axes."""
         from sphere_ec.plots.curves import plot_mean
 
-        return plot_mean(self, ax)
+        return plot_mean(self.levels, self.mean, self.band() if self.n > 1 else None, ax)
 
     def _rows(self) -> list[tuple[str, str]]:
         shown = a_few_of(len(self.levels))
         values = [(f"level {number(self.levels[k])}", number(self.mean[k], self.se[k])) for k in shown]
-        return [("domain", self.domain._summary), ("mean of", counted(self.n, "field")), *values]
+        return [("domain", described(self.domain)), ("mean of", counted(self.n, "field")), *values]
 
     def _content(self) -> dict[str, Any]:
         return vars(self) | {"domain": self.domain.to_dict()}
 
 
-def mean_ec(fields: object, domain: Domain, levels: object) -> MeanEC:
+def mean_ec(fields: ArrayLike, domain: Domain, levels: ArrayLike) -> MeanEC:
     """The average Euler characteristic of the fields at each level.
 
     Parameters

@@ -2,43 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sphere_ec.checks import Array, as_levels, as_option, frozen
+from sphere_ec.checks import Array, as_levels, as_option
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import Fields, check_fields
 from sphere_ec.errors import InputError
 from sphere_ec.estimators.estimate import LKCEstimate
-from sphere_ec.estimators.hpe import scale_of
+from sphere_ec.estimators.jackknife import pointwise_error
 from sphere_ec.estimators.sampling import SamplingError
-from sphere_ec.estimators.sources import Piece, Source
-from sphere_ec.estimators.standardizing import MODES, pointwise_error
-from sphere_ec.estimators.streaming import Run, pointwise_task, summarise_all
-from sphere_ec.estimators.summaries import Summariser
+from sphere_ec.estimators.scaling import standardized
+from sphere_ec.hints import Standardize
+from sphere_ec.preparation.standardizing import MODES
 from sphere_ec.theory.fields import GAUSSIAN
 from sphere_ec.topology.curves import ec_table
-
-
-def standardized(fields: Fields, standardize: str) -> Fields:
-    """Fields standardised as `hpe` would, on the domain that it would use."""
-    source, task = Source([Piece("fields", fields.shaped(fields.values))], 1, True), Summariser(fields.domain)
-    if standardize == "pointwise":
-        task = pointwise_task(source, task)
-        assert task.pointwise is not None
-        return task.pointwise(replace(fields, domain=task.domain))
-    summaries, task = summarise_all(source, task, standardize, Run())
-    domain = task.domain
-    mean, sd = scale_of(summaries, domain, standardize)
-    if standardize == "none":
-        return replace(fields, domain=domain)
-    values = np.empty_like(fields.values)
-    for row, (centre, spread) in enumerate(zip(*np.broadcast_arrays(mean, sd, summaries.mean)[:2], strict=True)):
-        with np.errstate(over="ignore", invalid="ignore"):
-            values[row] = (fields.values[row] - centre) / spread
-    return Fields(frozen(values), domain, fields.single)
 
 
 def _regress(levels: Array, fields: Fields) -> Array:
@@ -47,7 +27,9 @@ def _regress(levels: Array, fields: Fields) -> Array:
     return np.hstack([euler, (curves - euler * rho[0]) @ np.linalg.pinv(rho[1:])])
 
 
-def lkc_regression(fields: object, domain: Domain, *, levels: object = None, standardize: str = "none") -> LKCEstimate:
+def lkc_regression(
+    fields: ArrayLike, domain: Domain, *, levels: ArrayLike | None = None, standardize: Standardize = "none"
+) -> LKCEstimate:
     """Estimate the LKCs of Gaussian fields by least squares on their EC curves, as Adler and others (2017) do.
 
     L0 is fixed at the domain's Euler characteristic.

@@ -1,49 +1,28 @@
-"""The few numbers that the HPE and `compare` need of each field, whatever its size."""
+"""The few numbers that the HPE needs of each field, whatever its size, and the task that finds them."""
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from sphere_ec.checks import Array, frozen
-from sphere_ec.domains.base import Domain, Smoother
-from sphere_ec.domains.fields import Fields, find_missing, may_be_missing
-from sphere_ec.domains.smooth import smoothed, smoother
+from sphere_ec.checks import Array
+from sphere_ec.domains.fields import Fields, constant_tolerance, may_be_missing
 from sphere_ec.domains.sweep import CriticalPoints, Sweep, sweep
 from sphere_ec.errors import InputError
-from sphere_ec.estimators.sources import Piece
-from sphere_ec.estimators.standardizing import Pointwise, constant_tolerance
+from sphere_ec.results import plain
+from sphere_ec.streams.fields import FieldTask, Gaps, over_fields
+from sphere_ec.streams.pointwise import with_pointwise
+from sphere_ec.streams.sources import Source
+from sphere_ec.streams.stream import Stream
+from sphere_ec.topology.coarse import CoarseCurve
 
-
-@dataclass(frozen=True)
-class Steps:
-    """An EC curve, exact at the multiples of 2^exponent: it gains jumps[k] at positions[k] times that.
-
-    Powers of two nest, so fields summarised apart still share levels at which all are exact.
-    """
-
-    exponent: int
-    positions: Array
-    jumps: Array
-
-    @classmethod
-    def of(cls, values: Array, jumps: Array, mean: float, sd: float) -> Steps:
-        """From a field's critical points, with 32 to 64 steps to its standard deviation."""
-        exponent = math.frexp(max(sd, 1e-12 * abs(mean), 1e-200))[1] - 6
-        positions = np.floor(np.ldexp(values, -exponent, dtype=np.float64)).astype(np.int64)
-        lowest = positions.min() if len(positions) else 0
-        totals = np.bincount(positions - lowest, jumps).astype(np.int64)
-        return cls(exponent, np.flatnonzero(totals) + lowest, totals[totals != 0])
-
-    def __call__(self, levels: Array) -> Array:
-        """The EC at levels that are multiples of the step."""
-        below = np.searchsorted(np.ldexp(self.positions.astype(np.float64), self.exponent), levels)
-        return np.r_[np.cumsum(self.jumps[::-1])[::-1], 0][below]
+# Whether EC curves are kept too: of the fields as they are, or of each standardised by its own moments.
+Curves = Literal["raw", "each"] | None
 
 
 @dataclass(frozen=True)
@@ -54,32 +33,24 @@ class Summaries:
     variance: Array  # 0 where it is no more than rounding
     powers: Array
     names: tuple[str, ...]
-    steps: tuple[Steps, ...] = ()
+    curves: tuple[CoarseCurve, ...] = ()
 
     def __len__(self) -> int:
         return len(self.mean)
 
     def __getitem__(self, rows: slice) -> Summaries:
-        return Summaries(*(column[rows] for column in vars(self).values()))
+        return Summaries(self.mean[rows], self.variance[rows], self.powers[rows], self.names[rows], self.curves[rows])
 
     @classmethod
     def joined(cls, parts: Sequence[Summaries]) -> Summaries:
         """The rows of all the parts."""
-        mean, variance, powers, names, steps = zip(*(vars(part).values() for part in parts), strict=True)
-        flat: list[Any] = [tuple(item for part in column for item in part) for column in (names, steps)]
-        return cls(np.concatenate(mean), np.concatenate(variance), np.concatenate(powers), *flat)
-
-
-@dataclass(frozen=True)
-class Gaps:
-    """In place of summaries: the points that a piece lacks, as packed flags."""
-
-    name: str
-    packed: Array
-
-    def flags(self, domain: Domain) -> Array:
-        """One flag for each point."""
-        return np.unpackbits(self.packed, count=domain._size).view(bool)
+        return cls(
+            np.concatenate([part.mean for part in parts]),
+            np.concatenate([part.variance for part in parts]),
+            np.concatenate([part.powers for part in parts]),
+            tuple(name for part in parts for name in part.names),
+            tuple(curve for part in parts for curve in part.curves),
+        )
 
 
 def shifted_powers(powers: Array, offset: Array) -> Array:
@@ -98,70 +69,87 @@ def _by_field(swept: Sweep) -> list[tuple[Array, Array]]:
     return list(zip(np.split(values, ends), np.split(jumps, ends), strict=True))
 
 
-def summarise(fields: Fields, name: str, curves: str | None = None) -> Summaries | Gaps:
-    """Sweep the fields. `curves` asks for their EC curves too, "raw" or "each" standardised by its own moments."""
-    dim = fields.domain.dim
-    # The kernels sum powers up to the third; higher ones are taken from the critical points.
-    keep = CriticalPoints.copy if curves or dim > 3 else None
-    swept = sweep(fields.values, fields.domain, keep)
-    if may_be_missing(swept, fields.domain) and (missing := find_missing(fields.values, fields.domain)).any():
-        return Gaps(name, np.packbits(missing))
-
+def _moments(swept: Sweep, fields: Fields, name: str) -> tuple[Array, Array]:
+    """Each field's mean, less the sweep's shift, and its variance."""
     count, total, squares = swept.moments.T
     with np.errstate(over="ignore", invalid="ignore"):
         offset = total / count
-        mean, variance = swept.shift + offset, squares / count - offset**2
-        size = np.hypot(mean, np.sqrt(abs(variance)))
+        variance = squares / count - offset**2
+        size = np.hypot(swept.shift + offset, np.sqrt(abs(variance)))
     # Past these sizes, the highest power of the values leaves the range of a float.
-    limit = 10.0 ** (250 // max(dim, 3))
-    if (wild := ~((size < limit) & ((size > 1 / limit) | (size == 0)))).any():
-        raise InputError(f"{name} has values of size {size[wild][0]:.1e}, too extreme to sum: rescale them")
-    variance = np.where(variance > (constant_tolerance(fields.values.dtype) * size) ** 2, variance, 0.0)
+    limit = 10.0 ** (250 // max(fields.domain.dim, 3))
+    tame = (size < limit) & ((size > 1 / limit) | (size == 0))
+    if not tame.all():
+        raise InputError(f"{name} has values of size {size[~tame][0]:.1e}, too extreme to sum: rescale them")
+    return offset, np.where(variance > (constant_tolerance(fields.values.dtype) * size) ** 2, variance, 0.0)
 
-    critical = _by_field(swept) if keep else []
+
+def _coarse(values: Array, jumps: Array, mean: float, sd: float, curves: Curves) -> CoarseCurve:
+    if curves == "each":
+        return CoarseCurve.of((values - mean) / (sd or 1), jumps, 0, 1)
+    return CoarseCurve.of(values, jumps, mean, sd)
+
+
+def summarise(fields: Fields, name: str, curves: Curves = None) -> Summaries | Gaps:
+    """Sweep the fields, which also tells whether points are missing from them."""
+    dim = fields.domain.dim
+    # The kernels sum powers up to the third; higher ones are taken from the critical points.
+    keep = CriticalPoints.copy if curves or dim > 3 else None
+    swept = sweep(fields.values, fields.domain._cells, keep)
+    gaps = Gaps.of(fields, name) if may_be_missing(swept, fields.domain) else None
+    if gaps:
+        return gaps
+
+    offset, variance = _moments(swept, fields, name)
+    mean, sd = swept.shift + offset, np.sqrt(variance)
+    critical = list(enumerate(_by_field(swept))) if keep else []
     if dim > 3:
         powers = np.array(
-            [
-                jumps @ np.vander(values - mean[k], dim + 1, increasing=True)
-                for k, (values, jumps) in enumerate(critical)
-            ]
+            [jumps @ np.vander(values - mean[k], dim + 1, increasing=True) for k, (values, jumps) in critical]
         )
     else:
         powers = shifted_powers(swept.powers[:, : dim + 1], -offset)
-    steps = [
-        Steps.of((values - centre) / (sd or 1), jumps, 0, 1)
-        if curves == "each"
-        else Steps.of(values, jumps, centre, sd)
-        for (values, jumps), centre, sd in zip(critical if curves else [], mean, np.sqrt(variance), strict=False)
-    ]
-    return Summaries(mean, variance, powers, (name,) * len(fields), tuple(steps))
+    coarse = [_coarse(values, jumps, mean[k], sd[k], curves) for k, (values, jumps) in critical if curves]
+    return Summaries(mean, variance, powers, (name,) * len(fields), tuple(coarse))
 
 
 @dataclass(frozen=True)
-class Summariser:
-    """What is done to every piece of a stream, wherever it runs: read, smooth, standardise, sweep."""
+class SummaryTask(FieldTask[Summaries]):
+    """`summarise`, for a stream. Its kept record has the keys `mean`, `variance`, `powers` and `steps`."""
 
-    domain: Domain
-    fwhm: Any = None  # checked widths
-    pointwise: Pointwise | None = None
-    curves: str | None = None
+    curves: Curves = None
 
-    @cached_property
-    def _smoother(self) -> Smoother:
-        return smoother(self.domain, self.fwhm)
+    def measure(self, fields: Fields, name: str) -> Summaries | Gaps:
+        return summarise(fields, name, self.curves)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_smoother"}
+    def settings(self) -> list[Array | str]:
+        return [json.dumps(plain([self.fwhm, self.curves])), *self.preparation()]
 
-    def complete(self, piece: Piece) -> Fields | Gaps:
-        """The piece's fields, smoothed, or else the points that they lack."""
-        fields = piece.load(self.domain)
-        if (missing := find_missing(fields.values, self.domain)).any():
-            return Gaps(piece.name, np.packbits(missing))
-        return fields if self.fwhm is None else replace(fields, values=frozen(smoothed(fields, self._smoother)))
+    def encode(self, record: Summaries | Gaps) -> dict[str, Any] | None:
+        if isinstance(record, Gaps):
+            return None
+        steps = [vars(curve) for curve in record.curves]
+        return plain({"mean": record.mean, "variance": record.variance, "powers": record.powers, "steps": steps})
 
-    def __call__(self, piece: Piece) -> Summaries | Gaps:
-        fields = piece.load(self.domain) if self.fwhm is None else self.complete(piece)
-        if isinstance(fields, Gaps):
-            return fields
-        return summarise(self.pointwise(fields) if self.pointwise else fields, piece.name, self.curves)
+    def decode(self, kept: dict[str, Any], name: str) -> Summaries:
+        mean, variance, powers = (np.array(kept[key], np.float64) for key in ("mean", "variance", "powers"))
+        curves = [
+            CoarseCurve(curve["exponent"], np.array(curve["positions"], int), np.array(curve["jumps"], int))
+            for curve in kept["steps"]
+        ]
+        return Summaries(mean, variance, powers, (name,) * len(mean), tuple(curves))
+
+
+def summarise_all(
+    task: SummaryTask,
+    source: Source,
+    stream: Stream,
+    standardize: str,
+    check: Callable[[int, Summaries], None] | None = None,
+) -> tuple[Summaries, SummaryTask]:
+    """The summaries of all the source's fields, in order, and the task on the domain that was used."""
+    if standardize == "pointwise":
+        source = source.held()
+        task = with_pointwise(task, source, stream.progress)
+    records, task = over_fields(task, source, stream, check)
+    return Summaries.joined(records), task

@@ -6,19 +6,21 @@ Both place each vertex at its unit residual vector, and sum the intrinsic volume
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_count, as_flag, as_rng
-from sphere_ec.domains.base import Domain
+from sphere_ec.domains.base import Domain, cells_of
 from sphere_ec.domains.fields import Fields, check_fields
 from sphere_ec.domains.triangulation import measure
 from sphere_ec.errors import InputError
 from sphere_ec.estimators.bootstrap import bootstrap, bootstrap_lkc
-from sphere_ec.estimators.design import as_design
 from sphere_ec.estimators.estimate import LKCEstimate
-from sphere_ec.estimators.residuals import Residuals, fit_model, jackknife
+from sphere_ec.estimators.jackknife import jackknife
+from sphere_ec.hints import Seed
+from sphere_ec.models.design import as_design
+from sphere_ec.models.residuals import Residuals, fit_model
 
 # What the cubed lengths add to L3: the third Hermite polynomial feels that residuals lie on a sphere.
 _CUBIC_TERM = {"bhpe": -np.pi / 12, "warp": 0.0}
@@ -26,12 +28,12 @@ _CUBIC_TERM = {"bhpe": -np.pi / 12, "warp": 0.0}
 
 def has_closed_form(domain: Domain) -> bool:
     """Whether the domain can be cut into simplices whose intrinsic volumes are known."""
-    return domain.dim <= 3 and domain._has_cells
+    return domain.dim <= 3 and domain._cells.listed
 
 
 def require_closed_form(domain: Domain, purpose: str, remedy: str = "") -> None:
     """Refuse a domain that has no closed form."""
-    domain._require_cells(purpose)
+    cells_of(domain, purpose)
     if domain.dim > 3:
         raise InputError(f"{purpose} stops at 3 dimensions, but the domain has {domain.dim}{remedy}")
 
@@ -41,12 +43,12 @@ def _curvatures(sums: Array, dim: int, method: str) -> Array:
 
 
 def _lkc(unit: Array, domain: Domain, method: str) -> Array:
-    return np.r_[domain.euler_characteristic, _curvatures(measure(domain._patches(), unit), domain.dim, method)]
+    return np.r_[domain.euler_characteristic, _curvatures(measure(domain._cells.patches(), unit), domain.dim, method)]
 
 
 def _local(residuals: Residuals, method: str) -> Array:
     domain = residuals.domain
-    shares = measure(domain._patches(), residuals.unit, size=domain._size)
+    shares = measure(domain._cells.patches(), residuals.unit, size=domain._size)
     return np.vstack([_curvatures(shares, domain.dim, method), shares[domain.dim - 1]])
 
 
@@ -79,7 +81,7 @@ def _residuals(fields: Fields, design: object) -> Residuals:
     return fit_model(fields, as_design(design, len(fields)), fields.domain.dim + 1)[0]
 
 
-def warp(fields: object, domain: Domain, *, design: object = None) -> LKCEstimate:
+def warp(fields: ArrayLike, domain: Domain, *, design: ArrayLike | None = None) -> LKCEstimate:
     """Estimate LKCs by Taylor and Worsley's warping. In one and two dimensions this equals `bhpe`.
 
     The parameters are those of `bhpe`.
@@ -96,12 +98,12 @@ def warp(fields: object, domain: Domain, *, design: object = None) -> LKCEstimat
 
 
 def bhpe(
-    fields: object,
+    fields: ArrayLike,
     domain: Domain,
     *,
-    design: object = None,
+    design: ArrayLike | None = None,
     n_boot: int | None = None,
-    rng: Any = None,
+    rng: Seed = None,
     progress: bool = False,
 ) -> LKCEstimate:
     """Estimate LKCs by the bootstrapped HPE, from the residuals of a linear model.

@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_number, as_option
 from sphere_ec.domains.base import Domain, as_domain
-from sphere_ec.domains.smooth import check_smoothing
-from sphere_ec.errors import InputError, counted, warn
-from sphere_ec.estimators.checkpoint import Checkpoint
+from sphere_ec.domains.describing import described
+from sphere_ec.errors import InputError, counted, held_warnings, warn
 from sphere_ec.estimators.estimate import LKCEstimate
-from sphere_ec.estimators.hpe import estimate_from, scale_of
-from sphere_ec.estimators.sources import Source, as_source
-from sphere_ec.estimators.standardizing import MODES
-from sphere_ec.estimators.streaming import Run, one_pass, summarise_all
-from sphere_ec.estimators.summaries import Summaries, Summariser
-from sphere_ec.estimators.workers import Workers
+from sphere_ec.estimators.hpe import estimate_from
+from sphere_ec.estimators.scaling import scale_of
+from sphere_ec.estimators.summaries import Summaries, SummaryTask, summarise_all
+from sphere_ec.hints import Executor, FieldSource, FilePath, Standardize
+from sphere_ec.preparation.smoothing import check_smoothing
+from sphere_ec.preparation.standardizing import MODES
 from sphere_ec.results import Result, number
+from sphere_ec.streams.fields import over_fields
+from sphere_ec.streams.sources import Source, as_source
+from sphere_ec.streams.stream import Stream
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +32,12 @@ if TYPE_CHECKING:
 
 # Spreads that differ by more than this factor are in different units: the nearest two in use differ by 1,000.
 _PLAINLY = 30
+_CURVE_LABELS = {
+    "raw": "Euler characteristic",
+    "smoothed": "smoothed Euler characteristic",
+    "residual": "EC less the simulations' mean",
+}
+CurveKind = Literal["raw", "smoothed", "residual"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,12 +76,12 @@ class Comparison(Result):
         return self.simulated.domain
 
     def _curves(self, kind: object) -> tuple[Array, Array]:
-        if as_option(kind, "kind", ("raw", "smoothed", "residual")) == "smoothed":
+        if as_option(kind, "kind", _CURVE_LABELS) == "smoothed":
             return self.observed.eec(self.levels), self.simulated.smoothed_curves(self.levels)
         centre = self.simulated_curves.mean(axis=0) if kind == "residual" else 0
         return self.observed_curve - centre, self.simulated_curves - centre
 
-    def band(self, sigmas: float = 2, *, kind: str = "raw") -> tuple[Array, Array]:
+    def band(self, sigmas: float = 2, *, kind: CurveKind = "raw") -> tuple[Array, Array]:
         """The (low, high) ends, at `levels`, of the prediction band for one more simulation's curve.
 
         `kind` is "raw" for the exact curves, "smoothed" for their projections on the EC densities, or
@@ -82,19 +92,24 @@ class Comparison(Result):
         half = as_number(sigmas, "sigmas", above=0, below=1e6) * spread
         return curves.mean(axis=0) - half, curves.mean(axis=0) + half
 
-    def figure(self, observed: object = None) -> Figure:
+    def figure(self, observed: ArrayLike | None = None) -> Figure:
         """A new figure of the `observed` map (or else the mask) and all three kinds of `plot`."""
         from matplotlib import pyplot
 
-        from sphere_ec.plots.comparisons import comparison_figure
+        return self._draw(observed, pyplot.figure(figsize=(10, 7), layout="constrained"))
 
-        return comparison_figure(self, observed, pyplot.figure(figsize=(10, 7), layout="constrained"))
+    def _draw(self, observed: ArrayLike | None, figure: Figure) -> Figure:
+        from sphere_ec.plots.comparisons import map_over_curves
 
-    def plot(self, ax: Axes | None = None, *, kind: str = "raw") -> Axes:
+        curves = [partial(self.plot, kind=kind) for kind in get_args(CurveKind)]
+        return map_over_curves(figure, partial(self.domain.plot, observed, label="observed"), curves)
+
+    def plot(self, ax: Axes | None = None, *, kind: CurveKind = "raw") -> Axes:
         """Draw the observed curve over the simulations' 2 and 3 sigma prediction bands. Returns the axes."""
         from sphere_ec.plots.comparisons import plot_comparison
 
-        return plot_comparison(self, ax, kind)
+        bands = {sigmas: self.band(sigmas, kind=kind) for sigmas in (2, 3)}
+        return plot_comparison(self.levels, *self._curves(kind), bands, _CURVE_LABELS[kind], ax)
 
     @property
     def _spread(self) -> Array:
@@ -103,7 +118,7 @@ class Comparison(Result):
     def _rows(self) -> list[tuple[str, str]]:
         simulated = self.simulated
         rows = [
-            ("domain", self.domain._summary),
+            ("domain", described(self.domain)),
             ("method", f"hpe, standardize={simulated.standardize}, {counted(simulated.n, 'simulation')}"),
         ]
         for d in range(1, len(self.z)):
@@ -136,7 +151,7 @@ class Comparison(Result):
         }
 
 
-class _Watch:
+class _KindCheck:
     """Stops a run at the first sign that the simulations are not of the observation's kind."""
 
     def __init__(self, check_units: bool) -> None:
@@ -196,11 +211,13 @@ def _curve_p_value(curves: Array) -> float:
 
 def _shared_levels(summaries: Summaries, mean: float, sd: float) -> Array:
     """Levels within 5 standard deviations, 16 or more to each where the summaries allow, exact for them all."""
-    step = 2.0 ** max(math.frexp(sd)[1] - 5, *(steps.exponent for steps in summaries.steps))
+    step = 2.0 ** max(math.frexp(sd)[1] - 5, *(curve.exponent for curve in summaries.curves))
     return step * np.arange(math.floor((mean - 5 * sd) / step), math.ceil((mean + 5 * sd) / step) + 1)
 
 
-def compare_sources(observed: Source, simulations: Source, task: Summariser, standardize: str, run: Run) -> Comparison:
+def compare_sources(
+    observed: Source, simulations: Source, task: SummaryTask, stream: Stream, standardize: str
+) -> Comparison:
     """As `compare`, with checked arguments."""
     domain, least = task.domain, task.domain.dim + 2
     if observed.length != 1:
@@ -208,11 +225,10 @@ def compare_sources(observed: Source, simulations: Source, task: Summariser, sta
     source = simulations.after(next(iter(observed.pieces)))
     if standardize == "pointwise":  # Its summaries no longer show units, so two pieces are looked at first.
         source = source.held()
-        first_two, trial = Source(list(source.pieces)[:2], 2, True), Run(Workers(quiet=True), watch=_Watch(True))
-        one_pass(first_two, task, trial.summaries, False)
-    task = Summariser(domain, task.fwhm, curves="each" if standardize == "each" else "raw")
-    watched = replace(run, watch=_Watch(standardize in ("none", "pooled")))
-    summaries, task = summarise_all(source, task, standardize, watched)
+        with held_warnings():
+            over_fields(task, Source(list(source.pieces)[:2], 2, True), Stream(), _KindCheck(True))
+    task = replace(task, curves="each" if standardize == "each" else "raw")
+    summaries, task = summarise_all(task, source, stream, standardize, _KindCheck(standardize in ("none", "pooled")))
     domain = task.domain
     if len(summaries) - 1 < least:
         raise InputError(f"got {counted(len(summaries) - 1, 'simulation')}, but at least {least} are needed")
@@ -224,7 +240,7 @@ def compare_sources(observed: Source, simulations: Source, task: Summariser, sta
     ours, theirs = (estimate_from(part, domain, standardize, scale) for part in (summaries[:1], summaries[1:]))
     mean, sd = scale or (0.0, 1.0)
     levels = _shared_levels(summaries, mean, sd)
-    curves = np.array([steps(levels) for steps in summaries.steps])
+    curves = np.array([curve(levels) for curve in summaries.curves])
     lkcs = np.vstack([ours.lkc, theirs._fields_own("compare")])
     spread = lkcs[1:, 1:].std(axis=0, ddof=1)
     if not (spread > 1e-9 * abs(theirs.lkc[1:])).any():
@@ -236,14 +252,14 @@ def compare_sources(observed: Source, simulations: Source, task: Summariser, sta
 
 
 def compare(
-    observed: Any,
-    simulations: Any,
+    observed: ArrayLike | FilePath,
+    simulations: FieldSource,
     domain: Domain,
     *,
-    standardize: str = "pooled",
-    executor: Any = None,
-    fwhm: Any = None,
-    checkpoint: Any = None,
+    standardize: Standardize = "pooled",
+    executor: Executor | None = None,
+    fwhm: ArrayLike | None = None,
+    checkpoint: FilePath | None = None,
     progress: bool = False,
 ) -> Comparison:
     """Test whether an observed field has the topology of the simulations.
@@ -275,10 +291,9 @@ def compare(
     True
     """
     domain, standardize = as_domain(domain), as_option(standardize, "standardize", MODES)
-    task = Summariser(domain, None if fwhm is None else check_smoothing(domain, fwhm))
+    task = SummaryTask(domain, None if fwhm is None else check_smoothing(domain, fwhm))
     sources = (
         as_source(observed, domain, name="observed"),
         as_source(simulations, domain, name="simulations", split=executor is not None or progress is True),
     )
-    run = Run(Workers(executor), progress, None if checkpoint is None else Checkpoint(checkpoint))
-    return compare_sources(*sources, task, standardize, run)
+    return compare_sources(*sources, task, Stream(executor, checkpoint=checkpoint, progress=progress), standardize)

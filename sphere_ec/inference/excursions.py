@@ -35,7 +35,9 @@ def excursions(heights: Array, signs: Array, level: float, domain: Domain) -> Ex
     order = np.argsort(-heights[points], kind="stable")
     ranks = np.full(domain._size, -1)
     ranks[points[order]] = np.arange(len(points))
-    centres, others = domain._star(points, 1) if domain.dim and len(points) else (points[:0], points[:0, np.newaxis])
+    centres, others = (
+        domain._cells.star(points, 1) if domain.dim and len(points) else (points[:0], points[:0, np.newaxis])
+    )
     joined = (ranks[others[:, 0]] >= 0) & (signs[centres] == signs[others[:, 0]])
     ends = ranks[centres[joined]], ranks[others[joined, 0]]
     graph = scipy.sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(len(points),) * 2)

@@ -10,15 +10,16 @@ import numpy as np
 
 from sphere_ec.checks import Array, as_number, as_option
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.describing import counted_points, described, picture_of, positions
 from sphere_ec.errors import InputError, counted
 from sphere_ec.estimators.estimate import LKCEstimate
-from sphere_ec.estimators.residuals import Residuals
 from sphere_ec.estimators.warping import closed_form, has_closed_form, resampled
-from sphere_ec.inference.contrasts import Contrast
 from sphere_ec.inference.corrections import Bonferroni, Correction, Kinematic
 from sphere_ec.inference.excursions import Excursions, excursions
 from sphere_ec.inference.extents import Extents
 from sphere_ec.inference.lattice import Lattice
+from sphere_ec.models.contrasts import Contrast
+from sphere_ec.models.residuals import Residuals
 from sphere_ec.results import FORMAT_VERSION, Result, number, numbers, plain
 from sphere_ec.theory.fields import FisherF, StudentT
 from sphere_ec.topology.curves import euler_characteristic
@@ -129,7 +130,7 @@ class GLMFit(Result):
     def _describe(self, points: Array, method: str) -> dict[str, Array]:
         heights = self._heights[points]
         return {
-            **self.domain._positions(points),
+            **positions(self.domain, points),
             "statistic": self.statistic.ravel()[points],
             "effect": self.effect.ravel()[points],
             "p": self._corrected(heights, method),
@@ -168,9 +169,10 @@ class GLMFit(Result):
 
         level = self._forming_level(forming_p)
         found, tests = self._cluster_tests(level)
-        sizes = {"size": found.totals(self.domain._point_sizes())} if self.domain._has_geometry else {}
+        geometry = self.domain._geometry
+        sizes = {"size": found.totals(geometry.point_sizes())} if geometry else {}
         peak = self._describe(found.tops, method)
-        tops = {**self.domain._positions(found.tops), "statistic": peak["statistic"], "peak_p": peak["p"]}
+        tops = {**positions(self.domain, found.tops), "statistic": peak["statistic"], "peak_p": peak["p"]}
         table = pandas.DataFrame({"n_points": np.bincount(found.clusters), **sizes, **tests, **tops})
         table = table.iloc[np.argsort(-tests["resels"], kind="stable")].reset_index(drop=True)
         table.insert(0, "cluster", np.arange(1, len(table) + 1))
@@ -189,7 +191,9 @@ class GLMFit(Result):
         """Draw the statistic with its significant part marked, as suits the domain. Returns the axes."""
         from sphere_ec.plots.maps import plot_statistic
 
-        return plot_statistic(self, ax, self.threshold(alpha, method=method))
+        threshold, label = self.threshold(alpha, method=method), "F" if isinstance(self.field, FisherF) else "t"
+        picture = picture_of(self.domain, np.where(self._heights >= threshold, self._heights, 0))
+        return plot_statistic(self.statistic.ravel(), picture, ax, label, threshold, self._signs)
 
     def _rows(self, alpha: float = 0.05, method: str = "lattice") -> list[tuple[str, str]]:
         design, threshold = self._residuals.design, self.threshold(alpha, method=method)
@@ -198,13 +202,13 @@ class GLMFit(Result):
         else:
             name = f"t({design.df}), {self.alternative}"
         return [
-            ("domain", self.domain._summary),
+            ("domain", described(self.domain)),
             ("design", f"{counted(len(design.matrix), 'field')}; columns {', '.join(design.names)}"),
             ("contrast", self._contrast.label),
             ("statistic", f"{name}; from {number(np.nanmin(self.statistic))} to {number(np.nanmax(self.statistic))}"),
             ("LKCs", numbers(self.lkc.lkc)),
             ("threshold", f"{number(threshold)} ({method}, family-wise error {alpha:g})"),
-            ("significant", counted(np.count_nonzero(self._heights >= threshold), *self.domain._nouns)),
+            ("significant", counted_points(np.count_nonzero(self._heights >= threshold), self.domain)),
             ("their EC", str(self.excursion_ec(alpha, method=method))),
         ]
 

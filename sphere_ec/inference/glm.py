@@ -5,22 +5,28 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec.checks import as_option
-from sphere_ec.domains.base import Domain
+from sphere_ec.domains.base import Domain, cells_of
 from sphere_ec.domains.fields import check_fields
 from sphere_ec.errors import InputError
-from sphere_ec.estimators.design import as_design
-from sphere_ec.estimators.residuals import fit_model
-from sphere_ec.inference.contrasts import as_contrast
 from sphere_ec.inference.fit import GLMFit
+from sphere_ec.models.contrasts import as_contrast
+from sphere_ec.models.design import as_design
+from sphere_ec.models.residuals import fit_model
 from sphere_ec.theory.fields import FisherF, StudentT
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 
 def glm(
-    fields: object, domain: Domain, *, design: Any = None, contrast: Any = None, alternative: str = "two-sided"
+    fields: ArrayLike,
+    domain: Domain,
+    *,
+    design: ArrayLike | None = None,
+    contrast: Any = None,
+    alternative: str = "two-sided",
 ) -> GLMFit:
     """Fit a linear model at every point, and test one contrast over the whole domain.
 
@@ -50,7 +56,7 @@ def glm(
     (True, False)
     """
     checked, alternative = check_fields(fields, domain), as_option(alternative, "alternative", ALTERNATIVES)
-    domain._require_cells("glm")
+    cells_of(domain, "glm")
     model = as_design(design, len(checked))
     test = as_contrast(contrast, model)
     if test.is_f and alternative == "less":

@@ -13,8 +13,8 @@ import numpy as np
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.base import Domain
-from sphere_ec.estimators.residuals import Residuals
 from sphere_ec.inference.corrections import Bonferroni, Correction, highest_beyond
+from sphere_ec.models.residuals import Residuals
 from sphere_ec.theory.fields import FisherF, StudentT
 from sphere_ec.theory.kinematic import last_crossing
 from sphere_ec.threads import thread_map
@@ -30,7 +30,7 @@ _LANES = 16  # frames at each point that is drawn
 
 def _stars(domain: Domain, points: Array) -> tuple[Array, ...]:
     """The cells at each of the ascending points, as the kernel takes them."""
-    stars = [domain._star(points, k) for k in range(1, domain.dim + 1)]
+    stars = [domain._cells.star(points, k) for k in range(1, domain.dim + 1)]
     counts = [len(centres) for centres, _ in stars]
     slots = np.empty(domain._size, np.int32)
     slots[points] = np.arange(len(points))

@@ -14,9 +14,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sphere_ec.checks import Array, require_memory
+from sphere_ec.checks import Array
 from sphere_ec.errors import InputError, warn
 from sphere_ec.io.files import File
+from sphere_ec.memory import require_memory
 
 MISSING = {"", "na", "n/a", "nan", "-nan", "null", "#n/a", "."}
 

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from sphere_ec.checks import Array, shown
-from sphere_ec.domains.base import Origin
+from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
 
 LEFT, RIGHT = "left", "right"

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sphere_ec.checks import require_memory, shown
+from sphere_ec.checks import shown
 from sphere_ec.errors import DataWarning, InputError
+from sphere_ec.memory import require_memory
 
 # Deflate cannot do better than this.
 _MOST_COMPRESSION = 1032

@@ -9,10 +9,13 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.describing import shape_hint
 from sphere_ec.domains.grid import Grid
-from sphere_ec.domains.simplicial import Simplicial, as_indices
+from sphere_ec.domains.indices import as_indices
+from sphere_ec.domains.simplicial import Simplicial
 from sphere_ec.domains.sphere import Sphere, nside_of
 from sphere_ec.errors import InputError, warn
+from sphere_ec.hints import Connectivity
 from sphere_ec.io.content import Data, Options
 from sphere_ec.io.hemispheres import side_in_name
 
@@ -27,7 +30,7 @@ def _sphere(data: Data, nside: int | None, nest: bool) -> Sphere:
     return Sphere(nside, nest=nest)
 
 
-def _volume_grid(data: Data, connectivity: str) -> Grid:
+def _volume_grid(data: Data, connectivity: Connectivity) -> Grid:
     space, affine = data.values.shape[1:], data.origin.affine
     axes = [axis for axis, length in enumerate(space) if length > 1]
     if len(axes) < 2 or (len(axes) == 2 and math.prod(space) in _ICOSAHEDRA):
@@ -47,7 +50,7 @@ def _volume_grid(data: Data, connectivity: str) -> Grid:
     return grid
 
 
-def _array_domain(data: Data, options: Options, connectivity: str, mask: Data | None, several: bool) -> Domain:
+def _array_domain(data: Data, options: Options, connectivity: Connectivity, mask: Data | None, several: bool) -> Domain:
     shape = data.values.shape
     length = shape[0 if options.samples == "last" else -1] if shape else 0
     said_sky = options.nside or options.nest is not None or data.origin.header.get("is_sky")
@@ -76,7 +79,7 @@ def _array_domain(data: Data, options: Options, connectivity: str, mask: Data | 
     return Grid(shape, connectivity=connectivity)
 
 
-def domain_for(data: Data, options: Options, connectivity: str, mask: Data | None, several: bool) -> Domain:
+def domain_for(data: Data, options: Options, connectivity: Connectivity, mask: Data | None, several: bool) -> Domain:
     """The unmasked domain of values that come without a mesh."""
     if data.kind == "surface":
         raise InputError(f"{data.name} holds values at vertices: give their mesh, with mesh= (--mesh)")
@@ -162,7 +165,7 @@ def _onto_vertices(data: Data, domain: Domain) -> Array:
         warn(f"left out the other hemisphere of {data.name}, as the mesh is only of the {sides[0]}")
         return values[:, :size] if sides[0] == data.origin.parts[0][0] else values[:, -size:]
     if values.shape[1] != size or (len(theirs) == len(sides) == 2 and data.origin.parts != domain._origin.parts):
-        remedy = domain._shape_hint(values.shape[1]) or "give the mesh that the data were sampled on"
+        remedy = shape_hint(domain, values.shape[1]) or "give the mesh that the data were sampled on"
         raise InputError(
             f"{data.name} has {values.shape[1]:,} values a map, but the mesh has {size:,} vertices: {remedy}"
         )
@@ -182,7 +185,7 @@ def _array_onto(data: Data, domain: Domain, samples: str | None) -> Array:
             f"{data.name} has shape {values.shape}: say which axis holds the samples, with samples= (--samples)"
         )
     if not fitting:
-        hint = domain._shape_hint(values.shape[-1]) if values.ndim else None
+        hint = shape_hint(domain, values.shape[-1]) if values.ndim else None
         raise InputError(
             f"{data.name} has shape {values.shape}, which does not fit {domain!r}: "
             f"{hint or 'check that it is whole, and belongs to this domain'}"

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from sphere_ec.checks import Array, as_count, as_flag, as_option, frozen, require_memory, shown
+from sphere_ec.checks import Array, as_count, as_flag, as_option, frozen, shown
 from sphere_ec.domains.base import Domain
-from sphere_ec.domains.fields import copy_into, drop_points, find_missing, working_dtype
+from sphere_ec.domains.fields import drop_points, find_missing
 from sphere_ec.domains.grid import MAX_DIM
 from sphere_ec.domains.sphere import MAX_NSIDE
+from sphere_ec.domains.values import copy_into, working_dtype
 from sphere_ec.errors import InputError, warn
+from sphere_ec.hints import Connectivity
 from sphere_ec.io.content import Data, Options
 from sphere_ec.io.files import companions, naming
 from sphere_ec.io.fitting import domain_for, onto, side_of
@@ -24,6 +26,7 @@ from sphere_ec.io.hemispheres import pairs_of
 from sphere_ec.io.loading import is_one_hemisphere, is_readable, load, side_by_side
 from sphere_ec.io.masks import apply_masks, load_masks
 from sphere_ec.io.surfaces import as_surface_domain, joined
+from sphere_ec.memory import require_memory
 from sphere_ec.threads import thread_stream
 
 
@@ -73,7 +76,7 @@ def _with_mesh(domain: Domain, data: Data) -> Domain:
     return domain
 
 
-def open_files(paths: Any, mesh: Any, mask: Any, options: Options, connectivity: str) -> Opened:
+def open_files(paths: Any, mesh: Any, mask: Any, options: Options, connectivity: Connectivity) -> Opened:
     """Read the mesh, the mask and the first file."""
     sources, connectivity = _sources(paths), as_option(connectivity, "connectivity", MAX_DIM)
     domain = None if mesh is None else as_surface_domain(mesh)
@@ -159,7 +162,7 @@ def read(
     nside: int | None = None,
     nest: bool | None = None,
     samples: str | None = None,
-    connectivity: str = "cubical",
+    connectivity: Connectivity = "cubical",
 ) -> tuple[Array, Domain]:
     """Read fields, and build their domain. Formats are told by their content.
 

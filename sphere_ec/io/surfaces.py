@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import as_array, shown
-from sphere_ec.domains.base import Domain, Origin
+from sphere_ec.domains.base import Domain
 from sphere_ec.domains.complex import Complex
+from sphere_ec.domains.indices import as_indices
 from sphere_ec.domains.mesh import Mesh
-from sphere_ec.domains.simplicial import as_indices
+from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError, warn
 from sphere_ec.io.content import LEFT, RIGHT, Surface
 from sphere_ec.io.files import blaming, naming

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import logging
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import event
+
+from sphere_ec.kernels.cache import KernelCache
 
 # Signed indices make numba test for negative ones, which stops LLVM from vectorising a loop.
 index = numba.uint64
@@ -16,11 +17,11 @@ _REORDER = {"reassoc", "contract"}
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder for the cache can be written: compile in each process instead.
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # Where no folder for the cache can be written, each process compiles for itself.
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -41,22 +42,3 @@ def inlined(function: Callable[..., Any], **options: Any) -> Any:
 def summing_inlined(function: Callable[..., Any]) -> Any:
     """The same, with the leave of `summing_kernel`."""
     return inlined(function, fastmath=_REORDER)
-
-
-class _Notice(event.Listener):
-    """Log the first compilation, so that a front end can explain the wait."""
-
-    given = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.given = True
-            logging.getLogger("sphere_ec.compile").info(
-                "Compiling kernels for this machine. This takes some seconds, and they are kept for later runs."
-            )
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing is left to say."""
-
-
-event.register("numba:compile", _Notice())

@@ -1,1 +1,1 @@
-"""Figures, and the HTML report. Imported only when something is drawn."""
+"""Arrays drawn on axes. Imported only when something is drawn."""

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from sphere_ec.checks import Array, as_option
+from sphere_ec.checks import Array
 from sphere_ec.plots.style import BLUE, SKY, VERMILION, axes_for, draw_many, finish
 
-if TYPE_CHECKING:
-    from sphere_ec.estimators.mean_ec import MeanEC
-    from sphere_ec.topology.curves import ECCurve
-    from sphere_ec.topology.minkowski import MinkowskiFunctionals
 
-
-def plot_curve(curve: ECCurve, ax: Axes | None) -> Axes:
-    """The exact steps, or as many as a page can show."""
-    ax, levels = axes_for(ax), curve.levels if len(curve.levels) else np.zeros(1)
+def plot_steps(levels: Array, curve: Callable[[Array], Array], ax: Axes | None) -> Axes:
+    """A curve that changes only at `levels`: its exact steps, or as many as a page can show."""
+    ax, levels = axes_for(ax), levels if len(levels) else np.zeros(1)
     margin = 0.04 * (np.ptp(levels) or 1)
     steps = (
         levels
@@ -39,25 +34,42 @@ def plot_table(levels: Array, curves: Array, ax: Axes | None) -> Axes:
     return finish(ax, "level")
 
 
-def plot_mean(average: MeanEC, ax: Axes | None) -> Axes:
-    """The average curve in its band."""
-    ax, order = axes_for(ax), np.argsort(average.levels)
-    if average.n > 1:
-        low, high = average.band()
-        ax.fill_between(average.levels[order], low[order], high[order], color=SKY, alpha=0.5, lw=0, label="95% band")
-    ax.plot(average.levels[order], average.mean[order], color=BLUE, label="mean EC")
+def plot_mean(levels: Array, mean: Array, band: tuple[Array, Array] | None, ax: Axes | None) -> Axes:
+    """An average curve in its 95% band."""
+    ax, order = axes_for(ax), np.argsort(levels)
+    if band:
+        ax.fill_between(levels[order], band[0][order], band[1][order], color=SKY, alpha=0.5, lw=0, label="95% band")
+    ax.plot(levels[order], mean[order], color=BLUE, label="mean EC")
     return finish(ax, "level")
 
 
-def plot_minkowski(
-    found: MinkowskiFunctionals, ax: Axes | None, functional: str, expected: MinkowskiFunctionals | None
-) -> Axes:
+def plot_functional(levels: Array, observed: Array, expected: Array | None, name: str, ax: Axes | None) -> Axes:
     """One functional, over its expectation."""
-    names = {"area": "area", "perimeter": "perimeter", "euler": "Euler characteristic"}
-    name = names[as_option(functional, "functional", names)]
-    order = np.argsort(found.levels)
-    ax = axes_for(ax)
+    ax, order = axes_for(ax), np.argsort(levels)
     if expected is not None:
-        ax.plot(found.levels[order], getattr(expected, functional)[order], color=BLUE, label="Gaussian field")
-    ax.plot(found.levels[order], getattr(found, functional)[order], ".", color=VERMILION, label="observed")
+        ax.plot(levels[order], expected[order], color=BLUE, label="Gaussian field")
+    ax.plot(levels[order], observed[order], ".", color=VERMILION, label="observed")
     return finish(ax, "level", name)
+
+
+def plot_expected(
+    levels: Array,
+    expected: Array,
+    method: str,
+    bands: dict[str, tuple[Array, Array]],
+    curves: Array | None,
+    threshold: tuple[float, float],
+    ax: Axes | None,
+) -> Axes:
+    """An expected EC in its 95% bands, over the fields' own `curves`. `threshold` is a level and its error rate."""
+    ax = axes_for(ax)
+    if curves is not None:
+        draw_many(ax, levels, curves, "standardised fields" if len(curves) > 1 else "the field")
+    for kind, band in bands.items():
+        opacity = 0.3 if kind == "simultaneous" else 0.6
+        ax.fill_between(levels, *band, color=SKY, alpha=opacity, lw=0, label=f"95% {kind} band")
+    ax.plot(levels, expected, color=BLUE, label=f"expected EC ({method})")
+    level, alpha = threshold
+    if np.isfinite(level):
+        ax.axvline(level, color=VERMILION, linestyle="--", linewidth=1, label=f"threshold at {alpha:g}")
+    return finish(ax, "level (standard deviations)")

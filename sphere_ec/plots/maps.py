@@ -1,7 +1,8 @@
-"""Values drawn on their domain."""
+"""Values drawn on a picture of their points."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import matplotlib
@@ -11,16 +12,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from sphere_ec.checks import Array
-from sphere_ec.domains.base import Domain
-from sphere_ec.domains.grid import Grid
-from sphere_ec.plots.pictures import Picture, picture_of
+from sphere_ec.plots.pictures import Line, Picture
 from sphere_ec.plots.style import BLUE, VERMILION, axes_for, finish, literal
-from sphere_ec.theory.fields import FisherF
 
 if TYPE_CHECKING:
     from matplotlib.colorbar import Colorbar
-
-    from sphere_ec.inference.fit import GLMFit
 
 _MASKED = (0.62, 0.62, 0.62, 1.0)
 
@@ -44,10 +40,10 @@ def _show(ax: Axes, picture: Picture, values: Array, colours: ScalarMappable, la
     return ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0.1, 0.028, 0.8)), label=literal(label))
 
 
-def _graph(ax: Axes, values: Array, domain: Domain, label: str) -> Array:
+def _graph(ax: Axes, values: Array, line: Line | None, label: str) -> Array:
     """Values along a line or, where there is no picture, against their index. Returns their places."""
-    if isinstance(domain, Grid) and domain.dim == 1:
-        places = np.arange(len(values)) * domain.spacing[0]
+    if line:
+        places = np.arange(len(values)) * line.step
         ax.plot(places, values, color=BLUE, label=literal(label))
         ax.set_xlabel("position")
     else:
@@ -57,12 +53,12 @@ def _graph(ax: Axes, values: Array, domain: Domain, label: str) -> Array:
     return places
 
 
-def plot_map(values: Array | None, domain: Domain, ax: Axes | None, label: str) -> Axes:
+def plot_map(values: Array | None, kept: Array, picture: Picture | Line | None, ax: Axes | None, label: str) -> Axes:
     """Flat values, or the mask alone, with masked points in grey."""
-    ax, kept = axes_for(ax), domain.mask.ravel()
+    ax = axes_for(ax)
     shown = np.where(kept, 0.0, np.nan) if values is None else np.where(kept & (abs(values) < 1e29), values, np.nan)
-    if (picture := picture_of(domain, lambda: np.zeros(domain._size))) is None:
-        _graph(ax, shown, domain, label)
+    if not isinstance(picture, Picture):
+        _graph(ax, shown, picture, label)
         return finish(ax, ax.get_xlabel(), literal(label))
     seen = shown[picture.points[picture.points >= 0]]
     low, high = np.nanpercentile(seen, [0.5, 99.5]) if np.isfinite(seen).any() else (0, 1)
@@ -87,13 +83,14 @@ def _thresholded_colours(low: float, high: float, limits: list[float]) -> Scalar
     return ScalarMappable(Normalize(low, high), ListedColormap(colours))
 
 
-def plot_statistic(fit: GLMFit, ax: Axes | None, threshold: float) -> Axes:
-    """The statistic, with what passes the threshold picked out."""
-    ax, values, passes = axes_for(ax), fit.statistic.ravel(), fit._heights >= threshold
-    label = "F" if isinstance(fit.field, FisherF) else "t"
-    limits = [sign * max(threshold, 1e-9) for sign in fit._signs]
-    if (picture := picture_of(fit.domain, lambda: np.where(passes, fit._heights, 0))) is None:
-        places = _graph(ax, values, fit.domain, label)
+def plot_statistic(
+    values: Array, picture: Picture | Line | None, ax: Axes | None, label: str, threshold: float, signs: Sequence[int]
+) -> Axes:
+    """A flat statistic, with what passes the threshold in the directions `signs` picked out."""
+    ax, passes = axes_for(ax), (np.multiply.outer(signs, values) >= threshold).any(axis=0)
+    limits = [sign * max(threshold, 1e-9) for sign in signs]
+    if not isinstance(picture, Picture):
+        places = _graph(ax, values, picture, label)
         if passes.any():
             ax.plot(places[passes], values[passes], "o", color=VERMILION, markersize=3, label="significant")
         for k, limit in enumerate(limits):

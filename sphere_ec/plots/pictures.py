@@ -1,9 +1,9 @@
-"""Each kind of domain laid flat: which points show at each pixel of a picture."""
+"""Skies, surfaces and volumes laid flat: which points show at each pixel of a picture."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,10 +11,9 @@ import scipy
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array
-from sphere_ec.domains.base import Domain
-from sphere_ec.domains.grid import Grid
-from sphere_ec.domains.mesh import Mesh
-from sphere_ec.domains.sphere import Sphere
+
+# Surfaces joined end to end: the side and the number of vertices of each.
+Parts = Sequence[tuple[str | None, int]]
 
 
 @dataclass(frozen=True)
@@ -28,16 +27,22 @@ class Picture:
     note: str = ""
 
 
-def _mollweide(sphere: Sphere) -> Picture:
+@dataclass(frozen=True)
+class Line:
+    """Points in a row, `step` apart."""
+
+    step: float
+
+
+def mollweide(nside: int, nest: bool) -> Picture:
+    """A HEALPix sky."""
     import healpy
 
     projection = healpy.projector.MollweideProj(xsize=1400)
     x, y = projection.ij2xy()
     inside = ~np.ma.getmaskarray(x)
     points = np.full(inside.shape, -1)
-    points[inside] = healpy.vec2pix(
-        sphere.nside, *projection.xy2vec(np.asarray(x[inside]), np.asarray(y[inside])), nest=sphere.nest
-    )
+    points[inside] = healpy.vec2pix(nside, *projection.xy2vec(np.asarray(x[inside]), np.asarray(y[inside])), nest=nest)
     return Picture(points[::-1], note="Mollweide projection; longitude rises to the left")
 
 
@@ -73,12 +78,11 @@ def _view(vertices: Array, faces: Array, towards: Array, up: Array, scale: float
     )
 
 
-def _hemispheres(mesh: Mesh, vertices: Array) -> dict[str, Array]:
+def _hemispheres(vertices: Array, faces: Array, parts: Parts, in_mm: bool) -> dict[str, Array]:
     """The faces of each half of a brain, or of its one half; nothing for any other mesh."""
-    faces, parts = mesh.faces, mesh._origin.parts
     if len(parts) == 2:
         return {"left": faces[faces[:, 0] < parts[0][1]], "right": faces[faces[:, 0] >= parts[0][1]]}
-    if mesh._unit != "mm" or not np.ptp(vertices, axis=0).all():
+    if not in_mm or not np.ptp(vertices, axis=0).all():
         return {}
     graph = scipy.sparse.coo_array(
         (np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, 1).ravel())), (len(vertices),) * 2
@@ -90,11 +94,12 @@ def _hemispheres(mesh: Mesh, vertices: Array) -> dict[str, Array]:
     return {parts[0][0]: faces} if parts and parts[0][0] else {}
 
 
-def _surface(mesh: Mesh) -> Picture:
-    vertices = np.pad(mesh._coordinates, [(0, 0), (0, 3 - mesh._coordinates.shape[1])])
+def surface(vertices: Array, faces: Array, parts: Parts, in_mm: bool) -> Picture:
+    """A mesh from both sides. One that is in millimetres may be a brain, whose halves are shown apart."""
+    vertices = np.pad(vertices, [(0, 0), (0, 3 - vertices.shape[1])])
     x, _, z = np.eye(3)
-    if halves := _hemispheres(mesh, vertices):
-        scale = 560 / max(np.ptp(vertices[faces], axis=(0, 1)).max() for faces in halves.values())
+    if halves := _hemispheres(vertices, faces, parts, in_mm):
+        scale = 560 / max(np.ptp(vertices[half], axis=(0, 1)).max() for half in halves.values())
         views = [
             (side, name, (1 if side == "right" else -1) * sign)
             for name, sign in (("lateral", 1), ("medial", -1))
@@ -106,39 +111,28 @@ def _surface(mesh: Mesh) -> Picture:
     thinnest, middle, _ = np.eye(3)[np.argsort(extent, kind="stable")]
     scale = 560 / (extent.max() or 1)
     if not extent.min():
-        return _view(vertices, mesh.faces, thinnest, np.roll(thinnest, -1), scale)
+        return _view(vertices, faces, thinnest, np.roll(thinnest, -1), scale)
     towards, up = 0.8 * thinnest - 0.6 * middle, 0.6 * thinnest + 0.8 * middle
-    return _tiled([_view(vertices, mesh.faces, sign * towards, up, scale) for sign in (1, -1)], ["front", "back"], 2)
+    return _tiled([_view(vertices, faces, sign * towards, up, scale) for sign in (1, -1)], ["front", "back"], 2)
 
 
-def _montage(grid: Grid, interest: Array) -> Picture:
+def montage(mask: Array, steps: Sequence[float], affine: Array | None, interest: Array | None) -> Picture:
     """Up to 12 slices: in each of that many slabs, the one of greatest `interest`, or else the middle one."""
-    points = np.arange(grid._size).reshape(grid.shape)
-    affine = grid._origin.affine
-    spacing = np.array(grid.spacing)
+    points: Array = np.arange(mask.size).reshape(mask.shape)
+    spacing = np.array(steps)
     if affine is not None:
         from nibabel import orientations
 
         turn = orientations.io_orientation(affine)
         points, spacing = orientations.apply_orientation(points, turn), spacing[turn[:, 0].argsort()]
-    occupied = np.flatnonzero(grid.mask.ravel()[points].any(axis=(0, 1)))
-    scores = interest[points].max(axis=(0, 1))
+    occupied = np.flatnonzero(mask.ravel()[points].any(axis=(0, 1)))
+    scores = np.zeros(points.shape[2]) if interest is None else interest[points].max(axis=(0, 1))
     slabs = np.array_split(occupied, min(12, len(occupied)))
     chosen = [slab[scores[slab].argmax() if scores[slab].any() else len(slab) // 2] for slab in slabs]
     tiles = [Picture(points[:, ::-1, k].T) for k in chosen]
     if affine is None:
         return _tiled(tiles, [f"k = {k}" for k in chosen], 4, spacing[1] / spacing[0])
     centres = points[points.shape[0] // 2, points.shape[1] // 2, chosen]
-    names = [f"z = {z:.0f} mm".replace("-0 ", "0 ") for z in grid._positions(centres)["z"]]
+    heights = affine[2, :3] @ np.unravel_index(centres, mask.shape) + affine[2, 3]
+    names = [f"z = {z:.0f} mm".replace("-0 ", "0 ") for z in heights]
     return _tiled(tiles, names, 4, spacing[1] / spacing[0], "left is on the left, by the image's affine")
-
-
-def picture_of(domain: Domain, interest: Callable[[], Array]) -> Picture | None:
-    """None for a domain that has no natural picture. `interest` gives a flat map of what should not be missed."""
-    if isinstance(domain, Sphere):
-        return _mollweide(domain)
-    if isinstance(domain, Mesh) and domain.vertices is not None:
-        return _surface(domain)
-    if isinstance(domain, Grid) and domain.dim == 2:
-        return Picture(np.arange(domain._size).reshape(domain.shape), aspect=domain.spacing[0] / domain.spacing[1])
-    return _montage(domain, interest()) if isinstance(domain, Grid) and domain.dim == 3 else None

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from sphere_ec.checks import Array, as_count, as_number, as_reals, require_memory, shown
+from sphere_ec.checks import Array, as_count, as_number, as_reals, shown
 from sphere_ec.domains.grid import Grid
-from sphere_ec.domains.smooth import as_fwhm
 from sphere_ec.errors import InputError
+from sphere_ec.hints import Connectivity, Noise, Seed
+from sphere_ec.memory import require_memory
+from sphere_ec.preparation.smoothing import as_fwhm
 from sphere_ec.simulate.sample import Sample, white_noise
 from sphere_ec.threads import spans
 
@@ -30,9 +32,9 @@ def isotropic(
     shape: Any = (50, 50),
     *,
     sigma: Any = 5.0,
-    noise: str = "gaussian",
-    connectivity: str = "cubical",
-    rng: Any = None,
+    noise: Noise = "gaussian",
+    connectivity: Connectivity = "cubical",
+    rng: Seed = None,
 ) -> Sample:
     """White noise on a grid, smoothed by a Gaussian kernel, with mean 0 and variance 1.
 
@@ -79,9 +81,9 @@ def scale_space(
     *,
     scales: Any = (4.0, 15.0),
     n_scales: int = 50,
-    noise: str = "gaussian",
-    connectivity: str = "cubical",
-    rng: Any = None,
+    noise: Noise = "gaussian",
+    connectivity: Connectivity = "cubical",
+    rng: Seed = None,
 ) -> Sample:
     """One line of white noise smoothed at many scales: a 2D field of variance 1 that is not stationary.
 

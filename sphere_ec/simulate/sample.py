@@ -10,6 +10,7 @@ import numpy as np
 
 from sphere_ec.checks import Array, as_option, as_rng
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.describing import described
 from sphere_ec.results import Result, numbers
 
 # Each has mean 0 and variance 1.
@@ -37,7 +38,11 @@ class Sample(Result):
         """The fields stay writable, so that an effect can be added to them."""
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [("fields", f"{len(self.fields):,}"), ("domain", self.domain._summary), ("true LKCs", numbers(self.lkc))]
+        return [
+            ("fields", f"{len(self.fields):,}"),
+            ("domain", described(self.domain)),
+            ("true LKCs", numbers(self.lkc)),
+        ]
 
     def _content(self) -> dict[str, Any]:
         return {"n": len(self.fields), "domain": self.domain.to_dict(), "lkc": self.lkc}

@@ -9,20 +9,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sphere_ec.checks import Array, as_count, as_number, as_reals, as_rng, require_memory
+from sphere_ec.checks import Array, as_count, as_number, as_reals, as_rng
 from sphere_ec.domains.base import Domain
-from sphere_ec.domains.smoothing import FWHM_PER_SIGMA
 from sphere_ec.domains.sphere import Sphere
+from sphere_ec.domains.widths import FWHM_PER_SIGMA
 from sphere_ec.errors import InputError
-from sphere_ec.estimators.sources import Recipe, Recipes
+from sphere_ec.hints import FilePath, Seed
 from sphere_ec.io.spectra import read_spectrum
+from sphere_ec.memory import require_memory
 from sphere_ec.simulate.sample import Sample
+from sphere_ec.streams.sources import Draw, Draws
 from sphere_ec.theory.curvatures import as_spectrum, lkc_from_spectrum
 
 
 @dataclass(frozen=True, eq=False)
-class _Sky(Recipe):
+class _Sky(Draw):
     """One draw. Its seed depends on its number alone, so any worker makes the same sky."""
 
     cl: Array
@@ -50,17 +53,17 @@ class _Sky(Recipe):
         return f"sky {hashlib.sha256(self.cl.tobytes()).hexdigest()} {self.nside} {self.nest} {self.seed} {self.number}"
 
 
-class _Skies(Recipes, Sequence[Array]):
+class _Skies(Draws, Sequence[Array]):
     """Skies that are drawn when they are asked for."""
 
     def __init__(self, cl: Array, domain: Sphere, seed: int, numbers: range) -> None:
         self.cl, self._domain, self._seed, self._numbers = cl, domain, seed, numbers
 
-    def _recipe(self, number: int) -> _Sky:
+    def _sky(self, number: int) -> _Sky:
         return _Sky(self.cl, self._domain.nside, self._domain.nest, self._seed, number)
 
-    def _recipes(self) -> Iterator[Recipe]:
-        return map(self._recipe, self._numbers)
+    def _draws(self) -> Iterator[Draw]:
+        return map(self._sky, self._numbers)
 
     def __len__(self) -> int:
         return len(self._numbers)
@@ -68,7 +71,7 @@ class _Skies(Recipes, Sequence[Array]):
     def __getitem__(self, which: Any) -> Any:
         if isinstance(which, slice):
             return _Skies(self.cl, self._domain, self._seed, self._numbers[which])
-        return self._recipe(self._numbers[which]).draw()
+        return self._sky(self._numbers[which]).draw()
 
     def __repr__(self) -> str:
         return f"<{len(self):,} skies on {self._domain!r}, drawn as they are needed>"
@@ -86,7 +89,9 @@ def _skies(n: int, domain: Sphere, cl: Any, beam: float, rng: Any) -> _Skies:
     return _Skies(spectrum[: last + 1], domain, int(as_rng(rng).integers(2**63)), range(n))
 
 
-def skies(n: int, domain: Sphere, *, cl: Any = None, beam: float = 0.0, rng: Any = None) -> Sequence[Array]:
+def skies(
+    n: int, domain: Sphere, *, cl: ArrayLike | FilePath | None = None, beam: float = 0.0, rng: Seed = None
+) -> Sequence[Array]:
     """The skies of `sky`, as a sequence that holds none of them, for `hpe` and `compare` to stream.
 
     With an executor the workers draw them, and a seed gives the same skies for any number of workers.
@@ -100,7 +105,9 @@ def skies(n: int, domain: Sphere, *, cl: Any = None, beam: float = 0.0, rng: Any
     return _skies(n, domain, cl, beam, rng)
 
 
-def sky(n: int, domain: Sphere, *, cl: Any = None, beam: float = 0.0, rng: Any = None) -> Sample:
+def sky(
+    n: int, domain: Sphere, *, cl: ArrayLike | FilePath | None = None, beam: float = 0.0, rng: Seed = None
+) -> Sample:
     """Isotropic Gaussian skies, in the spectrum's units and over the whole sphere, whatever its mask.
 
     Parameters

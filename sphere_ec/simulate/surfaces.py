@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-from sphere_ec.checks import Array, as_count, as_reals, require_memory
+from sphere_ec.checks import Array, as_count, as_reals
 from sphere_ec.domains.mesh import Mesh
-from sphere_ec.domains.smoothing import FWHM_PER_SIGMA
 from sphere_ec.domains.triangulation import triangle_areas
+from sphere_ec.domains.widths import FWHM_PER_SIGMA
 from sphere_ec.errors import InputError
+from sphere_ec.hints import Noise, Seed
+from sphere_ec.memory import require_memory
 from sphere_ec.simulate.sample import Sample, white_noise
 from sphere_ec.threads import spans
 
@@ -54,7 +56,7 @@ def _true_lkc(kernel: scipy.sparse.csr_array, mesh: Mesh) -> Array:
     return np.array([mesh.euler_characteristic, half_boundary, triangle_areas(a, b, c).sum()])
 
 
-def surface(n: int, domain: Mesh, *, fwhm: Any, noise: str = "gaussian", rng: Any = None) -> Sample:
+def surface(n: int, domain: Mesh, *, fwhm: ArrayLike, noise: Noise = "gaussian", rng: Seed = None) -> Sample:
     """Smooth fields of mean 0 and variance 1 on a mesh, stationary or not.
 
     Noise at the vertices is smoothed by a Gaussian kernel of the distance in space, so the two banks of a

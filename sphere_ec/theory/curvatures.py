@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_reals
-from sphere_ec.domains.base import Domain, as_domain
-from sphere_ec.domains.smooth import as_fwhm
+from sphere_ec.domains.base import Domain, as_domain, cells_of, geometry_of
 from sphere_ec.domains.sphere import Sphere
+from sphere_ec.domains.widths import as_fwhm
 from sphere_ec.errors import InputError, warn
 from sphere_ec.theory.kinematic import as_lkc
 
@@ -17,7 +18,7 @@ from sphere_ec.theory.kinematic import as_lkc
 RATE_AT_UNIT_FWHM = math.sqrt(4 * math.log(2))
 
 
-def lkc_from_resels(resels: object) -> Array:
+def lkc_from_resels(resels: ArrayLike) -> Array:
     """LKCs from resel counts [R0, ..., RD], as SPM reports them.
 
     Examples
@@ -29,7 +30,7 @@ def lkc_from_resels(resels: object) -> Array:
     return resels * RATE_AT_UNIT_FWHM ** np.arange(len(resels))
 
 
-def lkc_from_fwhm(fwhm: object, domain: Domain) -> Array:
+def lkc_from_fwhm(fwhm: ArrayLike, domain: Domain) -> Array:
     """The LKCs of white noise smoothed by a Gaussian kernel.
 
     Parameters
@@ -43,9 +44,9 @@ def lkc_from_fwhm(fwhm: object, domain: Domain) -> Array:
     >>> sec.lkc_from_fwhm(5 * np.sqrt(8 * np.log(2)), sec.Grid((50, 50))).round(2)
     array([ 1.  , 13.86, 48.02])
     """
-    as_domain(domain)._require_geometry("lkc_from_fwhm")
-    domain._require_cells("lkc_from_fwhm")
-    return domain._stationary_lkc(RATE_AT_UNIT_FWHM / as_fwhm(fwhm, domain))
+    geometry = geometry_of(as_domain(domain), "lkc_from_fwhm")
+    cells_of(domain, "lkc_from_fwhm")
+    return geometry.stationary_lkc(RATE_AT_UNIT_FWHM / as_fwhm(fwhm, domain))
 
 
 def has_acoustic_peak(powers: Array) -> bool:
@@ -73,7 +74,7 @@ def as_spectrum(cl: object, domain: object) -> Array:
     return spectrum[: 3 * domain.nside]
 
 
-def lkc_from_spectrum(cl: object, domain: Sphere) -> Array:
+def lkc_from_spectrum(cl: ArrayLike, domain: Sphere) -> Array:
     """The LKCs of an isotropic Gaussian sky.
 
     Parameters
@@ -95,4 +96,4 @@ def lkc_from_spectrum(cl: object, domain: Sphere) -> Array:
     if gradient[len(spectrum) :].sum() > 0.01 * gradient.sum():
         warn(f"left out the multipoles above {len(spectrum) - 1}, which nside {domain.nside} cannot hold")
     variance = (2 * ell[: len(spectrum)] + 1) @ spectrum
-    return domain._stationary_lkc(np.sqrt([gradient[: len(spectrum)].sum() / (2 * variance)]))
+    return domain._geometry.stationary_lkc(np.sqrt([gradient[: len(spectrum)].sum() / (2 * variance)]))

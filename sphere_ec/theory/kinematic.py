@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_number, as_reals
 from sphere_ec.errors import InputError
@@ -33,7 +34,7 @@ def densities(u: object, dim: int, field: object) -> Array:
     return as_field_type(field)._densities(as_reals(u, "u", finite=False), dim)
 
 
-def expected_ec(u: object, lkc: object, *, field: FieldType = GAUSSIAN) -> Any:
+def expected_ec(u: ArrayLike, lkc: ArrayLike, *, field: FieldType = GAUSSIAN) -> Any:
     """The expected Euler characteristic of the set where a field is at least `u`.
 
     Parameters
@@ -77,7 +78,7 @@ def last_crossing(curve: Callable[[Array], Array], alpha: float, low: float, hig
             return float(high)
 
 
-def threshold(lkc: object, alpha: float = 0.05, *, field: FieldType = GAUSSIAN) -> float:
+def threshold(lkc: ArrayLike, alpha: float = 0.05, *, field: FieldType = GAUSSIAN) -> float:
     """The highest level at which the expected Euler characteristic is `alpha`.
 
     A small `alpha` is the family-wise error rate of a one-sided test; 1 gives one false cluster on average.

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sphere_ec.checks import Array, as_levels, require_memory
+from sphere_ec.checks import Array, as_levels
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import check_fields, drop_missing
+from sphere_ec.memory import require_memory
 
 
-def betti_curves(field: object, domain: Domain, levels: object) -> Array:
+def betti_curves(field: ArrayLike, domain: Domain, levels: ArrayLike) -> Array:
     """The Betti numbers of {field >= level}: pieces, loops, voids and so on, with coefficients modulo 2.
 
     This builds the whole complex in gudhi, which takes hundreds of times as long as `ec_curve`.
@@ -34,7 +36,7 @@ def betti_curves(field: object, domain: Domain, levels: object) -> Array:
     """
     fields, levels = drop_missing(check_fields(field, domain, name="field", one=True)), as_levels(levels)
     require_memory(150 * 2**domain.dim * fields.domain.n_points, f"gudhi's complex for {domain!r}")
-    filtration = fields.domain._filtration(fields.values[0])
+    filtration = fields.domain._cells.filtration(fields.values[0])
     # Filtered by minus the field, a class is there from its birth up to, but not at, its death.
     moments = np.minimum(-levels, np.finfo(np.float64).max)
     curves = []

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec import kernels
-from sphere_ec.checks import Array, as_levels, as_reals, require_memory
+from sphere_ec.checks import Array, as_levels, as_reals
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.describing import described
 from sphere_ec.domains.fields import Fields, check_fields, checked_sweep
 from sphere_ec.domains.sweep import CriticalPoints
+from sphere_ec.memory import require_memory
 from sphere_ec.results import Result, number
 from sphere_ec.threads import thread_map
 
@@ -37,7 +40,7 @@ class ECCurve(Result):
     values: Array
     domain: Domain
 
-    def __call__(self, u: object) -> Any:
+    def __call__(self, u: ArrayLike) -> Any:
         """The EC at the levels `u`, in their shape."""
         steps = np.searchsorted(self.levels, as_reals(u, "u", finite=False))
         if not len(self.levels):
@@ -46,12 +49,12 @@ class ECCurve(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the curve, and return the axes."""
-        from sphere_ec.plots.curves import plot_curve
+        from sphere_ec.plots.curves import plot_steps
 
-        return plot_curve(self, ax)
+        return plot_steps(self.levels, self, ax)
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = [("domain", self.domain._summary), ("steps", f"{len(self.levels):,}")]
+        rows = [("domain", described(self.domain)), ("steps", f"{len(self.levels):,}")]
         if len(self.levels):
             for label, step in (("lowest EC", self.values.argmin()), ("highest EC", self.values.argmax())):
                 rows.append((label, f"{self.values[step]:,} at level {number(self.levels[step])}"))
@@ -61,7 +64,7 @@ class ECCurve(Result):
         return {"domain": self.domain.to_dict(), "levels": self.levels, "values": self.values}
 
 
-def ec_curve(field: object, domain: Domain) -> ECCurve:
+def ec_curve(field: ArrayLike, domain: Domain) -> ECCurve:
     """The exact Euler characteristic curve of one field, ties and all.
 
     Parameters
@@ -111,7 +114,7 @@ def ec_table(fields: Fields, levels: Array) -> tuple[Array, Domain]:
     return np.cumsum(jumps[:, ::-1], axis=1)[:, len(ascending) - 1 - places], domain
 
 
-def euler_characteristic(fields: object, domain: Domain, levels: object) -> Array:
+def euler_characteristic(fields: ArrayLike, domain: Domain, levels: ArrayLike) -> Array:
     """The Euler characteristic of {field >= level}, for each field and level.
 
     Parameters

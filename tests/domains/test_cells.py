@@ -104,7 +104,7 @@ def test_the_simplicial_grid_is_freudenthals():
 def test_stars_are_the_cells_at_each_point(domain):
     points = np.flatnonzero(domain.mask)[::3]
     for k in range(1, domain.dim + 1):
-        centres, others = domain._star(points, k)
+        centres, others = domain._cells.star(points, k)
         expected = [(v, *sorted(set(cell) - {v})) for cell in domain.cells(k).tolist() for v in cell if v in points]
         assert sorted(map(tuple, np.c_[centres, np.sort(others)].tolist())) == sorted(expected)
 

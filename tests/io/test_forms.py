@@ -11,6 +11,7 @@ import trimesh
 from files import AFFINE, CORTEX, FACES, SKY, SKY_MASK, SURFACE, VERTICES, VOLUMES
 
 import sphere_ec as sec
+from sphere_ec.domains.describing import positions
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("ignore::sphere_ec.DataWarning")]
 
@@ -99,7 +100,7 @@ def test_volumes():
         fields, domain = sec.read(paths)
         np.testing.assert_array_equal(fields, VOLUMES, str(paths))
         assert domain.spacing == (2, 3, 4) and fields.flags.c_contiguous
-        assert [domain._positions(np.array([0]))[axis][0] for axis in "xyz"] == [4, -7.5, -12]
+        assert [positions(domain, np.array([0]))[axis][0] for axis in "xyz"] == [4, -7.5, -12]
 
 
 def test_sheared_voxels_are_reported():

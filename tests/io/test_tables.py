@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import sphere_ec as sec
-from sphere_ec.io.formulas import build_model, names_in
 from sphere_ec.io.tables import read_table
+from sphere_ec.models.formulas import build_model, names_in
 
 pytestmark = pytest.mark.usefixtures("folder")
 

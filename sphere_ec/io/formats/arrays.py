@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from sphere_ec.checks import Array, as_array, require_memory
-from sphere_ec.domains.base import Domain, Origin
-from sphere_ec.domains.fields import UNSEEN, working_dtype
+from sphere_ec.checks import Array, as_array
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.fields import UNSEEN
+from sphere_ec.domains.origin import Origin
+from sphere_ec.domains.values import working_dtype
 from sphere_ec.errors import InputError
 from sphere_ec.io.content import Data, Options, choose
 from sphere_ec.io.files import File
+from sphere_ec.memory import require_memory
 
 NAME = "a numpy file"
 SUFFIXES = (".npy",)

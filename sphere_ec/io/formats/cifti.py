@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.domains.base import Domain, Origin
-from sphere_ec.domains.fields import working_dtype
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.origin import Origin
+from sphere_ec.domains.values import working_dtype
 from sphere_ec.errors import InputError, counted
 from sphere_ec.io.content import LEFT, RIGHT, Data, Options, chosen
 from sphere_ec.io.files import File

@@ -6,7 +6,7 @@ import struct
 
 import numpy as np
 
-from sphere_ec.domains.base import Origin
+from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
 from sphere_ec.io.content import Data, Options, Surface, chosen
 from sphere_ec.io.files import File

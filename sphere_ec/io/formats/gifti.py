@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import Array, as_array
-from sphere_ec.domains.base import Domain, Origin
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
 from sphere_ec.io.content import LEFT, RIGHT, Data, Options, Surface, chosen, in_single_precision
 from sphere_ec.io.files import File

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sphere_ec.domains.base import Origin
+from sphere_ec.domains.origin import Origin
 from sphere_ec.io.content import LEFT, RIGHT, Data, Options, Surface, chosen
 from sphere_ec.io.files import File
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sphere_ec.checks import Array
-from sphere_ec.domains.base import Origin
+from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.io.cells import Cells, as_numbers, is_comment, is_number, is_text, read_cells
 from sphere_ec.io.content import Data, Options, choose

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import MAX_POINTS, Array, as_array
-from sphere_ec.domains.base import Domain, Origin
+from sphere_ec.domains.base import Domain
 from sphere_ec.domains.grid import Grid
+from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
 from sphere_ec.io.content import Data, Options, chosen, in_single_precision
 from sphere_ec.io.files import File, companions

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import json
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, replace
 from itertools import chain, count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,16 +20,20 @@ from sphere_ec.errors import InputError
 from sphere_ec.io.content import Options
 from sphere_ec.io.loading import is_readable
 from sphere_ec.io.reading import read_onto
+from sphere_ec.io.sidecars import files_behind
+
+# The options that every checkpoint's key holds. Others enter it only when they are set, so that keys last.
+_ALWAYS = ("column", "nside", "nest", "samples", "many")
 
 
-class Recipes(ABC):
-    """A sequence of fields that can hand out small, picklable recipes in their place."""
+class Draws(ABC):
+    """A sequence of fields that can hand out small, picklable draws in their place."""
 
     @abstractmethod
-    def _recipes(self) -> Iterator[Recipe]: ...
+    def _draws(self) -> Iterator[Draw]: ...
 
 
-class Recipe(ABC):
+class Draw(ABC):
     """How to make one field."""
 
     @abstractmethod
@@ -40,7 +46,7 @@ class Recipe(ABC):
 
 
 @dataclass(frozen=True)
-class Piece:
+class FieldPiece:
     """One field or several, with the name that messages give it."""
 
     name: str
@@ -50,27 +56,43 @@ class Piece:
     def load(self, domain: Domain) -> Fields:
         """Read or make the fields, and check them."""
         source = self.source
-        if isinstance(source, Recipe):
+        if isinstance(source, Draw):
             source = source.make(domain)
         elif is_readable(source):
             source = read_onto(source, domain, self.options, self.name)
         return check_fields(source, domain, name=self.name)
 
+    def identity(self) -> str | None:
+        """What changes whenever the fields do; None for an array in memory, which is not kept."""
+        if isinstance(self.source, Draw):
+            return self.source.identity()
+        if not isinstance(self.source, str):
+            return None
+        try:
+            stats = [os.stat(path) for path in files_behind(Path(self.source))]
+        except OSError:  # Reading it will say why.
+            return None
+        # The change time tells of a file that was rewritten and given its old modification time again.
+        states = [[stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns] for stat in stats]
+        defaults = vars(Options())
+        options = {key: value for key, value in vars(self.options).items() if key in _ALWAYS or value != defaults[key]}
+        return json.dumps([self.source, options, states])
 
-def file_piece(path: str | os.PathLike[str], options: Options) -> Piece:
+
+def file_piece(path: str | os.PathLike[str], options: Options) -> FieldPiece:
     """A file, by its absolute path, since workers may have started in another folder."""
-    return Piece(os.fspath(path), os.path.abspath(os.path.expanduser(path)), options)
+    return FieldPiece(os.fspath(path), os.path.abspath(os.path.expanduser(path)), options)
 
 
-def _piece(name: str, source: Any) -> Piece:
-    return file_piece(source, Options()) if isinstance(source, str | os.PathLike) else Piece(name, source)
+def _piece(name: str, source: Any) -> FieldPiece:
+    return file_piece(source, Options()) if isinstance(source, str | os.PathLike) else FieldPiece(name, source)
 
 
 @dataclass(frozen=True)
 class Source:
     """Pieces, which can be gone through again unless they came from an iterator."""
 
-    pieces: Iterable[Piece]
+    pieces: Iterable[FieldPiece]
     length: int | None
     # Whether a point missing from any piece leaves the domain, as in one array. In a stream it is an error.
     common: bool
@@ -84,7 +106,7 @@ class Source:
         ]
         return Source(pieces, len(pieces), self.common)
 
-    def after(self, first: Piece) -> Source:
+    def after(self, first: FieldPiece) -> Source:
         """The same, with one piece put before the others."""
         pieces = [first, *self.pieces] if isinstance(self.pieces, list) else chain([first], self.pieces)
         return Source(pieces, None if self.length is None else self.length + 1, self.common)
@@ -93,7 +115,7 @@ class Source:
 def _is_one_array(fields: Any, domain: Domain) -> bool:
     if isinstance(fields, list | tuple) and len(fields):
         first = fields[0]
-        if is_readable(first) or isinstance(first, Recipe):
+        if is_readable(first) or isinstance(first, Draw):
             return False
         return as_array(first, "the first field").ndim < len(domain.shape)
     return hasattr(fields, "__array__") or isinstance(fields, Mapping) or not isinstance(fields, Iterable)
@@ -105,16 +127,16 @@ def as_source(fields: Any, domain: Domain, *, name: str = "fields", split: bool 
         return Source([_piece(name, fields)], 1, False)
     if isinstance(fields, np.ndarray) and fields.dtype.kind in "UO" and fields.ndim == 1:
         fields = list(fields)
-    if not isinstance(fields, Recipes) and _is_one_array(fields, domain):
+    if not isinstance(fields, Draws) and _is_one_array(fields, domain):
         shape = as_array(fields, name).shape
         if not split or shape[1:] != domain.shape or not shape[0]:
-            return Source([Piece(name, fields)], 1, True)
+            return Source([FieldPiece(name, fields)], 1, True)
         step = max(1, min(2**20 // domain._size, shape[0] // 16))
-        parts = [Piece(name, fields[start : start + step]) for start in range(0, shape[0], step)]
+        parts = [FieldPiece(name, fields[start : start + step]) for start in range(0, shape[0], step)]
         return Source(parts, len(parts), True)
     length = len(fields) if isinstance(fields, Sized) else None
     if length == 0:
         raise InputError(f"{name} is empty: pass at least one field")
-    items = fields._recipes() if isinstance(fields, Recipes) else fields
+    items = fields._draws() if isinstance(fields, Draws) else fields
     pieces = map(_piece, (f"{name}[{k}]" for k in count()), items)
-    return Source(list(pieces) if isinstance(fields, list | tuple | Recipes) else pieces, length, False)
+    return Source(list(pieces) if isinstance(fields, list | tuple | Draws) else pieces, length, False)

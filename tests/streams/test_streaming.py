@@ -18,7 +18,7 @@ import pytest
 from references import ROOT
 
 import sphere_ec as sec
-from sphere_ec.estimators import checkpoint
+from sphere_ec.estimators.summaries import SummaryTask
 
 SPHERE = sec.Sphere(16, mask=np.arange(3072) % 50 > 0)
 SKIES = sec.simulate.skies(30, SPHERE, beam=0.25, rng=0)
@@ -116,7 +116,7 @@ def test_a_killed_run_resumes(paths, run):
 
 
 def test_only_unchanged_work_is_reused(paths, monkeypatch):
-    from sphere_ec.estimators import sources
+    from sphere_ec.streams import sources
 
     read, original = [], sources.read_onto
     monkeypatch.setattr(sources, "read_onto", lambda path, *rest: read.append(Path(path).name) or original(path, *rest))
@@ -150,11 +150,13 @@ def test_only_unchanged_work_is_reused(paths, monkeypatch):
 
 
 def test_format_1_still_opens():
-    kept = checkpoint.decode(json.loads((ROOT / "tests/estimators/summary_format_1.json").read_text()), "field")
+    kept = SummaryTask(sec.Grid(5)).decode(
+        json.loads((ROOT / "tests/streams/summary_format_1.json").read_text()), "field"
+    )
     field = np.array([1.0, 3, 0, 2, 2])
     np.testing.assert_allclose([*kept.mean, *kept.variance], [field.mean(), field.var()])
     np.testing.assert_allclose(kept.powers, [[1, 3 + 2 - 0 - field.mean()]])
-    assert kept.steps[0](np.arange(5.0)).tolist() == [1, 2, 2, 1, 0]
+    assert kept.curves[0](np.arange(5.0)).tolist() == [1, 2, 2, 1, 0]
 
 
 def test_calls_from_several_threads_and_after_a_fork():

@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.base import Domain
-from sphere_ec.domains.fields import Fields
+from sphere_ec.domains.fields import Fields, constant_tolerance
 from sphere_ec.errors import InputError, counted
-from sphere_ec.estimators.sampling import SamplingError, jackknife_groups
+from sphere_ec.hints import Standardize
 from sphere_ec.threads import spans, thread_map
 
-MODES = ("none", "pooled", "each", "pointwise")
-
-
-def constant_tolerance(dtype: Any) -> float:
-    """The ratio of spread to size at or below which values differ by rounding alone."""
-    return 3e-7 if dtype == np.float32 else 1e-13
+MODES: tuple[Standardize, ...] = ("none", "pooled", "each", "pointwise")
 
 
 @dataclass(frozen=True)
@@ -75,31 +68,3 @@ class RunningMoments:
             raise InputError("fields has values too large to square: rescale them")
         varies = kept & (sd > np.maximum(self._tolerance * abs(mean), 1e-140))
         return Pointwise(mean, np.where(varies, sd, 1.0)), kept & ~varies
-
-
-def pointwise_error(
-    pieces: Callable[[], Iterable[Fields]], n: int, per_field: Callable[[Fields], Array]
-) -> SamplingError:
-    """A jackknife of the mean of `per_field` that standardises anew, as fields that share moments are dependent.
-
-    Their own spread overstates the error, by a factor of two or more on a small domain.
-    """
-    groups = jackknife_groups(n)
-
-    def without(group: int) -> Iterator[Fields]:
-        start = 0
-        for fields in pieces():
-            kept, start = groups[start : start + len(fields)] != group, start + len(fields)
-            if kept.any():
-                yield replace(fields, values=frozen(fields.values[kept]))
-
-    replicates = []
-    for group in range(groups.max() + 1):
-        moments = RunningMoments()
-        for fields in without(group):
-            moments.add(fields)
-        if moments.count < 3:
-            return SamplingError.unknown(fields.domain.dim)
-        standardise, _ = moments.finish(fields.domain)
-        replicates.append(np.vstack([per_field(standardise(fields)) for fields in without(group)]).mean(axis=0))
-    return SamplingError.of_jackknife(np.array(replicates))

@@ -1,20 +1,18 @@
-"""Unit residuals of a linear model at every point, and the jackknife of anything made from them."""
+"""Unit residuals of a linear model at every point."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sphere_ec import kernels
-from sphere_ec.checks import Array, frozen, require_memory
+from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.base import Domain
-from sphere_ec.domains.fields import Fields, drop_points, find_missing
+from sphere_ec.domains.fields import Fields, constant_tolerance, drop_points, find_missing
 from sphere_ec.errors import InputError, counted
-from sphere_ec.estimators.design import Design
-from sphere_ec.estimators.sampling import SamplingError, jackknife_groups
-from sphere_ec.estimators.standardizing import constant_tolerance
+from sphere_ec.memory import require_memory
+from sphere_ec.models.design import Design
 from sphere_ec.threads import spans, thread_map
 
 
@@ -54,22 +52,3 @@ def fit_model(fields: Fields, design: Design, least_df: int) -> tuple[Residuals,
             raise InputError("fields has values too large to square: rescale them")
     constant = kept & (effects[-1] <= np.maximum(constant_tolerance(values.dtype) * size, 1e-140))
     return Residuals(frozen(unit), design, drop_points(domain, missing=missing, constant=constant)), effects
-
-
-def jackknife(residuals: Residuals, estimator: Callable[[Array, Domain], Array], least_df: int) -> SamplingError:
-    """The sampling error of estimator(unit residuals, domain), refitting without each group of fields."""
-    unit, design, domain = residuals.unit, residuals.design, residuals.domain
-    n = len(design.matrix)
-    groups = jackknife_groups(n)
-    refitted, replicates = np.empty_like(unit), []
-    for group in range(groups.max() + 1):
-        kept = (groups != group).astype(np.float64)
-        part = Design.of(design.basis.T * kept[:, np.newaxis], (), 1e-9) if design.rank else design
-        if kept.sum() - part.rank < least_df:
-            return SamplingError.unknown(domain.dim)
-        thread_map(
-            lambda span, kept=kept, basis=part.basis: kernels.points.refit(unit, *span, kept, basis, refitted),  # type: ignore[misc]
-            spans(domain._size, n),
-        )
-        replicates.append(estimator(frozen(refitted), domain))
-    return SamplingError.of_jackknife(np.array(replicates))

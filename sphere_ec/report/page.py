@@ -79,7 +79,7 @@ def render(title: str, inputs: dict[str, Sequence[str]], notes: Sequence[str], s
     environment.filters.update(embedded=lambda figure: base64.b64encode(figure.png()).decode())
     environment.filters.update(as_text=lambda table, hidden: table_text(table, _MOST_ROWS, hidden))
     libraries = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba"))
-    return environment.from_string((resources.files(__package__) / "report.html").read_text("utf-8")).render(
+    return environment.from_string((resources.files(__package__) / "page.html").read_text("utf-8")).render(
         title=title,
         inputs=inputs,
         notes=notes,

@@ -9,7 +9,7 @@ import numpy as np
 
 from sphere_ec.checks import Array, as_reals
 from sphere_ec.errors import InputError
-from sphere_ec.estimators.design import Design
+from sphere_ec.models.design import Design
 from sphere_ec.results import numbers
 
 

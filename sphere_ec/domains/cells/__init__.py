@@ -1,0 +1,1 @@
+"""How the points of a domain are joined."""

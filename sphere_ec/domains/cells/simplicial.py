@@ -1,0 +1,119 @@
+"""Simplices that are listed one by one, as those of meshes and complexes are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sphere_ec import kernels
+from sphere_ec.checks import Array, frozen
+from sphere_ec.domains.cells.base import Cells
+from sphere_ec.domains.indices import cells_at, faces_of
+from sphere_ec.domains.triangulation import Patch, simplex_template, stored_patches, surface_template
+from sphere_ec.threads import thread_count, thread_map
+
+if TYPE_CHECKING:
+    from sphere_ec.kernels.tally import Sink
+
+# Fewer triangles than this have their data in the cache in any order.
+_LEAST_REORDERED = 2**12
+
+
+class SimplicialCells(Cells):
+    """`simplices` holds them by dimension, whatever the mask; `degrees` counts the triangles at each edge."""
+
+    jobs_at_once = 8
+
+    def __init__(self, simplices: dict[int, Array], degrees: Array, size: int, kept: Array) -> None:
+        super().__init__((size,), max(simplices, default=0), kept)
+        self.simplices, self._degrees = simplices, degrees
+
+    def _inside(self, cells: Array) -> Array:
+        return np.logical_and.reduce([self.kept[column] for column in cells.T])
+
+    def of_dimension(self, k: int) -> Array:
+        cells = self.simplices.get(k, frozen(np.empty((0, k + 1), np.int32)))
+        return frozen(cells[self._inside(cells)]) if self.kept.size else cells
+
+    @cached_property
+    def triangles(self) -> Array:
+        """Those inside the mask."""
+        return self.of_dimension(2)
+
+    @cached_property
+    def _nearby_triangles(self) -> Array:
+        """In an order that suits the cache, for work with many values at each vertex."""
+        triangles = self.triangles
+        if len(triangles) < _LEAST_REORDERED:
+            return triangles
+        return frozen(triangles.take(kernels.simplices.breadth_first(triangles, self.size), axis=0))
+
+    def star(self, points: Array, k: int) -> tuple[Array, Array]:
+        chosen = np.zeros(self.size, bool)
+        chosen[points] = True
+        centres, others = cells_at(self.simplices[k], chosen)
+        inside = self._inside(others) if self.kept.size else slice(None)
+        return centres[inside], others[inside]
+
+    @cached_property
+    def _odd_edges(self) -> tuple[Array, Array]:
+        """The edges inside the mask that do not lie in two triangles there, and by how many they fall short."""
+        edges, degrees = self.simplices.get(1, np.empty((0, 2), np.int32)), self._degrees
+        if self.kept.size and self.dim:
+            keys = edges[:, 0].astype(np.int64) * self.size + edges[:, 1]
+            triangles = self.simplices.get(2, np.empty((0, 3), np.int32))
+            lost, counts = faces_of(triangles[~self._inside(triangles)], self.size)
+            degrees = degrees.copy()
+            degrees[np.searchsorted(keys, lost[:, 0].astype(np.int64) * self.size + lost[:, 1])] -= counts
+            degrees[~self._inside(edges)] = 2
+        return frozen(edges[degrees != 2]), frozen(2 - degrees[degrees != 2])
+
+    @cached_property
+    def _weighted_cells(self) -> list[tuple[Array, Array]]:
+        """All but the triangles, each with twice what it adds to the jump at its lowest vertex."""
+        edges, shortfall = self._odd_edges
+        higher = [self.of_dimension(k) for k in range(3, self.dim + 1)]
+        signs = [frozen(np.full(len(cells), -2 * (-1) ** cells.shape[1], np.int32)) for cells in higher]
+        return [(edges, frozen(-shortfall)), *zip(higher, signs, strict=True)]
+
+    @cached_property
+    def _jump_dtype(self) -> type[np.integer]:
+        """A byte where it holds twice any jump, since the counts then stay in the cache."""
+        bound = np.bincount(self.triangles.ravel(), minlength=self.size).astype(np.float64)
+        for cells, weights in self._weighted_cells:
+            bound += np.bincount(cells.ravel(), np.repeat(abs(weights), cells.shape[1]), self.size)
+        return np.int8 if bound.max() < 125 else np.int32
+
+    def sweep(self, fields: Array, first: int, last: int, sink: Sink) -> None:
+        block, weighted, dtype = fields[first:last], self._weighted_cells, self._jump_dtype
+        parts = thread_count() if block.size > 2**18 else 1  # Below that, waking a thread costs what it saves.
+        if len(block) > 3 and dtype == np.int8:
+            credit_triangles, triangles = kernels.simplices.credit_triangles_by_eights, self._nearby_triangles
+        else:
+            credit_triangles, triangles = kernels.simplices.credit_triangles, self.triangles
+
+        def credit(part: int) -> Array:
+            def share(array: Array) -> Array:
+                return array[len(array) * part // parts : len(array) * (part + 1) // parts]
+
+            doubled = np.full(block.shape, 0 if part else 2, dtype)
+            credit_triangles(block, share(triangles), doubled)
+            for cells, weights in weighted:
+                kernels.simplices.credit_lowest(block, share(cells), share(weights), doubled)
+            return doubled
+
+        jumps, *others = thread_map(credit, range(parts))
+        for other in others:
+            jumps += other
+        jumps >>= 1
+        kernels.tally.sweep_given(fields, first, jumps, self.kept, sink)
+
+    def patches(self) -> Iterator[Patch]:
+        edges, shortfall = self._odd_edges
+        for short in np.unique(shortfall):
+            yield from stored_patches(simplex_template(1, short / 2), edges[shortfall == short])
+        yield from stored_patches(surface_template(), self._nearby_triangles)
+        yield from stored_patches(simplex_template(3), self.of_dimension(3))

@@ -1,0 +1,56 @@
+"""A domain and its points, in the words of messages, tables and figures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, SupportsInt
+
+import numpy as np
+
+from sphere_ec.checks import Array
+from sphere_ec.domains.base import Domain
+from sphere_ec.errors import counted
+
+if TYPE_CHECKING:
+    from sphere_ec.plots.pictures import Line, Picture
+
+
+def described(domain: Domain) -> str:
+    """The domain and its Euler characteristic, in a line."""
+    return f"{domain!r}, EC {domain.euler_characteristic}"
+
+
+def counted_points(count: SupportsInt, domain: Domain) -> str:
+    """A count with the domain's own noun: "1 vertex", "7,602 pixels"."""
+    return counted(count, *domain._nouns)
+
+
+def shape_hint(domain: Domain, length: int) -> str | None:
+    """Why a field may have `length` points rather than the domain's number."""
+    return domain._shape_hint(length)
+
+
+def fingerprint(domain: Domain) -> list[Array]:
+    """Arrays that differ whenever two domains could give different results."""
+    return domain._fingerprint()
+
+
+def unit_of(domain: Domain) -> str | None:
+    """The unit of length, where it is known."""
+    implied = domain._geometry.unit if domain._geometry else None
+    return implied if implied == "rad" else domain._origin.unit or implied
+
+
+def positions(domain: Domain, points: Array) -> dict[str, Array]:
+    """Table columns that say where flat indices lie."""
+    columns = {"index": points}
+    if len(domain._origin.parts) > 1:
+        names, sizes = zip(*domain._origin.parts, strict=True)
+        starts = np.cumsum([0, *sizes])
+        part = np.searchsorted(starts, points, side="right") - 1
+        columns |= {"hemisphere": np.array(names)[part], "vertex": points - starts[part]}
+    return columns | (domain._geometry.positions(points, domain._origin) if domain._geometry else {})
+
+
+def picture_of(domain: Domain, interest: Array | None = None) -> Picture | Line | None:
+    """The domain laid flat, if it can be. `interest` is a flat map of what should not be missed."""
+    return domain._geometry.picture(domain._origin, interest) if domain._geometry else None

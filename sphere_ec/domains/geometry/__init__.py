@@ -1,0 +1,1 @@
+"""How long, and where, the cells of a domain are."""

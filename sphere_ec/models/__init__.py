@@ -1,0 +1,1 @@
+"""Linear models at every point: designs, formulas, contrasts and residuals."""

@@ -1,0 +1,1 @@
+"""What is done to fields before they are measured."""

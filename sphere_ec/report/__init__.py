@@ -1,0 +1,1 @@
+"""The HTML report: a page, and a module that makes the sections of each command."""

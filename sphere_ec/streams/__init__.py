@@ -1,0 +1,1 @@
+"""Any task over many pieces of work: on threads, an executor or dask, with progress and checkpoints."""
