@@ -1,7 +1,5 @@
 """sphere-ec glm"""
 
-from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,37 +8,16 @@ from typer import Option
 
 from sphere_ec.checks import Array, as_number, as_option
 from sphere_ec.cli import options
+from sphere_ec.cli.design import Study
 from sphere_ec.cli.inputs import Inputs
 from sphere_ec.cli.output import frame_text, reporting, rows_text
 from sphere_ec.domains.base import Domain
-from sphere_ec.errors import InputError, warn
+from sphere_ec.errors import warn
 from sphere_ec.inference import glm as model
 from sphere_ec.inference.fit import METHODS, GLMFit, spare_columns
-from sphere_ec.io.reading import read_all
-from sphere_ec.io.tables import Table, read_table
 from sphere_ec.io.writing import write
-from sphere_ec.models.formulas import build_model, names_in
 
 _MAPS = ("statistic", "effect", "p", "thresholded", "clusters")
-
-
-def _table(design: str | None, formula: str | None, contrast: str | None) -> Table | None:
-    if (design is None) != (formula is None):
-        raise InputError('--design and --formula go together, as in --design subjects.csv --formula "age + group"')
-    if design is None and contrast not in (None, "Intercept", "intercept", "1"):
-        raise InputError(f"--contrast is {contrast!r}, but there is no design: give --design and --formula")
-    return None if formula is None else read_table(design, names_in(formula))
-
-
-def _model(
-    table: Table | None, formula: str, contrast: str | None, files: Sequence[str]
-) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-    """The arguments of `glm`, and a row on how the table was matched."""
-    if table is None:
-        return {}, []
-    table, how = table.matched(files)
-    built = build_model(formula, table)
-    return {"design": built.design, "contrast": built.contrast(contrast)}, [("rows", f"matched to the fields {how}")]
 
 
 def _map_files(name: str, domain: Domain) -> list[str]:
@@ -79,15 +56,22 @@ def glm(
     files: options.Files,
     design: Annotated[
         str | None,
-        Option(metavar="TABLE", help="CSV, TSV or .xlsx, a row for each field. By default the mean is tested."),
+        Option(metavar="TABLE", help="CSV, TSV, .xlsx, FSGD or FSL's design.mat. By default the mean is tested."),
     ] = None,
     formula: Annotated[
         str | None, Option(metavar="TEXT", help='In the table\'s columns, such as "age + group".')
     ] = None,
     contrast: Annotated[
         str | None,
-        Option(metavar="TEXT", help='A column or term, several with commas for F, or weights such as "0,1,-1".'),
+        Option(metavar="TEXT", help='A term, "patient - control", several with commas for F, or weights: "0,1,-1".'),
     ] = None,
+    match: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help='The column that names the files (several with commas), or "order".'),
+    ] = None,
+    drop_incomplete: Annotated[
+        bool, Option("--drop-incomplete", help="Leave out rows with no file or no value, and files with no row.")
+    ] = False,
     alternative: Annotated[str, Option(metavar="SIDE", help="two-sided, greater or less.")] = "two-sided",
     method: Annotated[str, Option(metavar="NAME", help="The correction: lattice, gkf or bonferroni.")] = "lattice",
     alpha: options.Alpha = 0.05,
@@ -109,15 +93,15 @@ def glm(
         as_option(method, "--method", METHODS)
         as_option(alternative, "--alternative", model.ALTERNATIVES)
         as_number(alpha, "--alpha", above=0)
-        table, opened = _table(design, formula, contrast), inputs.open(many=True)
-        output.reserve(*(file for name in _MAPS for file in _map_files(name, opened.domain)))
-        fields, domain, names = read_all(opened)
+        study = Study(design, formula, contrast, match=match, drop_incomplete=drop_incomplete, alternative=alternative)
+        opened = inputs.open(many=True)
+        output.reserve(*study.outputs, *(file for name in _MAPS for file in _map_files(name, opened.domain)))
+        fields, domain, names, plan = study.read(opened)
         if domain._origin.header.get("sides_guessed"):
             warn(f"{names[0]} does not say which side is left: took its first axis to run from right to left")
-        arguments, matching = _model(table, formula or "", contrast, names)
-        fit = model.glm(*inputs.smoothed(fields, domain, residuals=True), alternative=alternative, **arguments)
+        fit = model.glm(*inputs.smoothed(fields, domain, residuals=True), alternative=alternative, **plan.arguments)
         del fields
-        rows = [*matching, *fit._rows(alpha, method)]
+        rows = [*plan.rows, *fit._rows(alpha, method)]
         tables, text = tables_of(fit, alpha, method, forming_p)
 
         def sections() -> list[Any]:
@@ -125,13 +109,15 @@ def glm(
 
             return [glm_section("Results", rows, fit, tables, common.smooth)]
 
-        described = inputs.described() | {"Design": [design] if design else [], "Formula": [formula] if formula else []}
-        record = partial(fit.to_dict, alpha, method=method, forming_p=forming_p)
+        def write_files(folder: Path) -> None:
+            _write_maps(fit, alpha, method, forming_p, folder)
+            plan.write(folder)
+
         output.finish(
             "A linear model over the whole domain",
-            described,
+            inputs.described() | study.described(),
             f"{rows_text(rows)}\n\n{text}",
-            record,
+            lambda: fit.to_dict(alpha, method=method, forming_p=forming_p) | plan.record,
             sections,
-            partial(_write_maps, fit, alpha, method, forming_p),
+            write_files,
         )

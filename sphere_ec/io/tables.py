@@ -79,6 +79,10 @@ class Table:
                 raise InputError(f"{error}, or write C({name}) if it names groups") from None
         return _groups(cells, what)
 
+    def labels(self, name: str) -> Array:
+        """A column with no gaps, as text."""
+        return self.covariate(name, categorical=True)
+
     def matched(self, files: Sequence[str]) -> tuple[Table, str]:
         """The table with a row for each field, given the file of each, and a sentence on how they were matched."""
         if len(set(files)) == len(files) > 1:
