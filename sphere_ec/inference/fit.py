@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sphere_ec.checks import Array, as_number, as_option
-from sphere_ec.domains.base import Domain
-from sphere_ec.domains.describing import counted_points, described, picture_of, positions
-from sphere_ec.errors import InputError, counted
+from sphere_ec.checks import Array, as_option
+from sphere_ec.domains.describing import counted_points, described
+from sphere_ec.errors import counted
 from sphere_ec.estimators.estimate import LKCEstimate
 from sphere_ec.estimators.warping import closed_form, has_closed_form, resampled
 from sphere_ec.inference.corrections import Bonferroni, Correction, Kinematic
-from sphere_ec.inference.excursions import Excursions, excursions
+from sphere_ec.inference.excursions import Excursions
 from sphere_ec.inference.extents import Extents
 from sphere_ec.inference.lattice import Lattice
+from sphere_ec.inference.statistic_map import Clusters, StatisticMap, as_alpha
 from sphere_ec.models.contrasts import Contrast
 from sphere_ec.models.residuals import Residuals
-from sphere_ec.results import FORMAT_VERSION, Result, number, numbers, plain
-from sphere_ec.theory.fields import FisherF, StudentT
+from sphere_ec.results import FORMAT_VERSION, number, numbers, plain
+from sphere_ec.theory.fields import FisherF
 from sphere_ec.topology.curves import euler_characteristic
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def spare_columns(table: DataFrame) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GLMFit(Result):
+class GLMFit(StatisticMap):
     """One contrast of a linear model, tested over a whole domain.
 
     Methods take the correction as `method`: "lattice" (the expected EC of the lattice itself), "gkf" (that of
@@ -55,11 +55,6 @@ class GLMFit(Result):
     alternative : str
     """
 
-    statistic: Array
-    effect: Array
-    field: StudentT | FisherF
-    domain: Domain
-    alternative: str
     _residuals: Residuals
     _contrast: Contrast
     _tested: Array
@@ -70,23 +65,6 @@ class GLMFit(Result):
         if has_closed_form(self.domain):
             return closed_form(self._residuals, "bhpe", with_density=True)
         return resampled(self._residuals, 1000, 0, False)
-
-    @property
-    def _signs(self) -> list[int]:
-        """The directions in which the statistic is tested."""
-        if isinstance(self.field, FisherF):
-            return [1]
-        return {"two-sided": [1, -1], "greater": [1], "less": [-1]}[self.alternative]
-
-    @property
-    def _tails(self) -> int:
-        return len(self._signs)
-
-    @cached_property
-    def _heights(self) -> Array:
-        """The statistic, flat, turned so that larger is more significant."""
-        flat = self.statistic.ravel()
-        return -flat if self.alternative == "less" else abs(flat) if self._tails == 2 else flat
 
     @cached_property
     def _lattice(self) -> Lattice:
@@ -102,9 +80,7 @@ class GLMFit(Result):
 
         It is positive for every alternative: for "less", compare it with minus the statistic.
         """
-        if (alpha := as_number(alpha, "alpha", above=0)) > 1 or alpha < 1e-50:
-            raise InputError(f"alpha is {alpha:g}, but an error rate must lie between 1e-50 and 1: 5% is 0.05")
-        return max(0.0, self._correction(method).threshold(alpha / self._tails))
+        return max(0.0, self._correction(method).threshold(as_alpha(alpha) / self._tails))
 
     def _corrected(self, heights: Array, method: str) -> Array:
         return np.minimum(1, self._tails * self._correction(method).bound(heights))
@@ -123,77 +99,51 @@ class GLMFit(Result):
         significant = np.multiply.outer(self._signs, self.statistic) >= self.threshold(alpha, method=method)
         return int(euler_characteristic(significant, self.domain, [1]).sum())
 
-    def _excursions(self, level: float) -> Excursions:
-        signs = self.statistic.ravel() > 0 if self._tails == 2 else np.broadcast_to(True, self.domain._size)
-        return excursions(self._heights, signs, level, self.domain)
-
-    def _describe(self, points: Array, method: str) -> dict[str, Array]:
-        heights = self._heights[points]
-        return {
-            **positions(self.domain, points),
-            "statistic": self.statistic.ravel()[points],
-            "effect": self.effect.ravel()[points],
-            "p": self._corrected(heights, method),
-            "p_uncorrected": self._tails * self.field._tail(heights),
-        }
-
-    def peaks(self, alpha: float = 0.05, *, method: str = "lattice") -> DataFrame:
-        """The significant local extrema, strongest first: position, `statistic`, `effect`, corrected `p`."""
-        import pandas
-
-        found = self._excursions(self.threshold(alpha, method=method))
-        table = pandas.DataFrame(self._describe(found.points[found.is_peak], method))
-        table.attrs.update(alpha=alpha, method=method)
-        return table
-
-    def _forming_level(self, forming_p: object) -> float:
-        return float(self.field._quantile(as_number(forming_p, "forming_p", above=1e-50, below=0.5) / self._tails))
+    def peaks(
+        self, alpha: float = 0.05, *, method: str = "lattice", forming_p: float = 0.001, atlas: Any = None
+    ) -> DataFrame:
+        """The significant local extrema, strongest first."""
+        threshold, corrected = self.threshold(alpha, method=method), partial(self._corrected, method=method)
+        return self._peak_table(threshold, corrected, self._clusters(forming_p), atlas, alpha=alpha, method=method)
 
     @cached_property
     def _extents(self) -> Extents:
         return Extents.of(self.lkc, self.field)
+
+    def _clusters(self, forming_p: object) -> Clusters:
+        level = self._forming_level(forming_p)
+        found = self._excursions(level)
+        return Clusters(found, level, found.totals(self._extents.resels))
 
     def _cluster_tests(self, level: float) -> tuple[Excursions, dict[str, Array]]:
         """The clusters beyond a level, with the size in resels and the p-values of each."""
         found, count = self._excursions(level), self._lattice.bound(np.array([level]))[0]
         return found, self._extents.test(found.totals(self._extents.resels), level, count, self._tails)
 
-    def clusters(self, forming_p: float = 0.001, *, method: str = "lattice") -> DataFrame:
+    def clusters(self, forming_p: float = 0.001, *, method: str = "lattice", atlas: Any = None) -> DataFrame:
         """The connected sets of points whose uncorrected p is at most `forming_p`, largest first.
 
         Each has its size (`n_points`, `size` in physical units where the domain has them, `resels`), the
         corrected `p` of that size in resels, the `set_p` of there being so many clusters, and its highest
         point, whose `peak_p` is corrected by `method`. A two-sided test gives half of `forming_p` to each tail.
         """
-        import pandas
+        clusters, corrected = self._clusters(forming_p), partial(self._corrected, method=method)
+        tests = self._cluster_tests(clusters.level)[1]
+        return self._cluster_table(clusters, tests, corrected, atlas, forming_p=forming_p, method=method)
 
-        level = self._forming_level(forming_p)
-        found, tests = self._cluster_tests(level)
-        geometry = self.domain._geometry
-        sizes = {"size": found.totals(geometry.point_sizes())} if geometry else {}
-        peak = self._describe(found.tops, method)
-        tops = {**positions(self.domain, found.tops), "statistic": peak["statistic"], "peak_p": peak["p"]}
-        table = pandas.DataFrame({"n_points": np.bincount(found.clusters), **sizes, **tests, **tops})
-        table = table.iloc[np.argsort(-tests["resels"], kind="stable")].reset_index(drop=True)
-        table.insert(0, "cluster", np.arange(1, len(table) + 1))
-        table.attrs.update(forming_p=forming_p, forming_threshold=level, method=method)
-        return table
+    def cluster_map(self, forming_p: float = 0.001, *, alpha: float | None = None) -> Array:
+        """Each point's number in the table of `clusters`, and 0 for points in none.
 
-    def cluster_map(self, forming_p: float = 0.001) -> Array:
-        """Each point's number in the table of `clusters`, and 0 for points in none."""
-        found = self._excursions(self._forming_level(forming_p))
-        labels = np.zeros(self.domain._size, np.int32)
-        ranks = np.argsort(-found.totals(self._extents.resels), kind="stable").argsort()
-        labels[found.points] = 1 + ranks[found.clusters]
-        return labels.reshape(self.domain.shape)
+        With `alpha`, only the clusters whose corrected `p` is at most that are shown.
+        """
+        clusters = self._clusters(forming_p)
+        if alpha is None:
+            return self._cluster_map(clusters)
+        return self._cluster_map(clusters, self._cluster_tests(clusters.level)[1]["p"] <= as_alpha(alpha))
 
     def plot(self, ax: Axes | None = None, *, alpha: float = 0.05, method: str = "lattice") -> Axes:
         """Draw the statistic with its significant part marked, as suits the domain. Returns the axes."""
-        from sphere_ec.plots.maps import plot_statistic
-
-        threshold, label = self.threshold(alpha, method=method), "F" if isinstance(self.field, FisherF) else "t"
-        picture = picture_of(self.domain, np.where(self._heights >= threshold, self._heights, 0))
-        return plot_statistic(self.statistic.ravel(), picture, ax, label, threshold, self._signs)
+        return self._plot(ax, self.threshold(alpha, method=method))
 
     def _rows(self, alpha: float = 0.05, method: str = "lattice") -> list[tuple[str, str]]:
         design, threshold = self._residuals.design, self.threshold(alpha, method=method)
@@ -231,7 +181,7 @@ class GLMFit(Result):
             "threshold": self.threshold(alpha, method=method),
             "threshold_mc_se": self._lattice.error if method == "lattice" else 0.0,
             "excursion_ec": self.excursion_ec(alpha, method=method),
-            "peaks": self.peaks(alpha, method=method).to_dict("records"),
+            "peaks": self.peaks(alpha, method=method, forming_p=forming_p).to_dict("records"),
             "forming_p": forming_p,
             "forming_threshold": clusters.attrs["forming_threshold"],
             "clusters": clusters.to_dict("records"),

@@ -11,6 +11,7 @@ from sphere_ec.checks import as_option
 from sphere_ec.domains.base import Domain, cells_of
 from sphere_ec.domains.fields import check_fields
 from sphere_ec.errors import InputError
+from sphere_ec.inference.assumptions import Assumed, check_assumptions
 from sphere_ec.inference.fit import GLMFit
 from sphere_ec.models.contrasts import as_contrast
 from sphere_ec.models.design import as_design
@@ -75,6 +76,6 @@ def glm(
         field = StudentT(model.df)
         statistic, effect = tested[0] * np.sqrt(model.df), coefficients[0] * test.gain
     shape = domain.shape
-    return GLMFit(
-        statistic.reshape(shape), effect.reshape(shape), field, residuals.domain, alternative, residuals, test, tested
-    )
+    noise, checks = fitted[-1] / np.sqrt(model.df), check_assumptions(residuals, test, Assumed())
+    maps = statistic.reshape(shape), effect.reshape(shape)
+    return GLMFit(*maps, field, residuals.domain, alternative, noise, checks, residuals, test, tested)

@@ -1,0 +1,208 @@
+"""What every test of a t or F map shares: its heights, its tables of peaks and clusters, and its figure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sphere_ec.checks import Array, as_number, frozen
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.describing import picture_of, positions
+from sphere_ec.errors import InputError
+from sphere_ec.inference.assumptions import Check
+from sphere_ec.inference.excursions import Excursions, excursions
+from sphere_ec.inference.scores import z_scores
+from sphere_ec.results import Result
+from sphere_ec.theory.fields import FisherF, StudentT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+# From heights to their corrected p-values.
+Corrected = Callable[[Array], Array]
+
+
+def as_alpha(alpha: object) -> float:
+    """An error rate."""
+    rate = as_number(alpha, "alpha", above=0)
+    if not 1e-50 <= rate <= 1:
+        raise InputError(f"alpha is {rate:g}, but an error rate must lie between 1e-50 and 1: 5% is 0.05")
+    return rate
+
+
+def signs_of(field: StudentT | FisherF, alternative: str) -> list[int]:
+    """The directions in which a statistic is tested."""
+    if isinstance(field, FisherF):
+        return [1]
+    return {"two-sided": [1, -1], "greater": [1], "less": [-1]}[alternative]
+
+
+def forming_level(forming_p: object, field: StudentT | FisherF, alternative: str) -> float:
+    """The height whose uncorrected p is `forming_p`."""
+    chance = as_number(forming_p, "forming_p", above=1e-50, below=0.5)
+    return float(field._quantile(chance / len(signs_of(field, alternative))))
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The clusters beyond a level, with the `sizes` by which tables list them, largest first.
+
+    Every array with an entry for each cluster is in the order of `found`, not that of the table.
+    """
+
+    found: Excursions
+    level: float
+    sizes: Array
+
+    @property
+    def order(self) -> Array:
+        """The cluster in each row of the table."""
+        return np.argsort(-self.sizes, kind="stable")
+
+    def numbers(self, size: int, shown: Array | None = None) -> Array:
+        """A flat map of each point's row in the table, from 1; 0 outside the clusters, or those flagged `shown`."""
+        rows = 1 + self.order.argsort()
+        numbers = np.zeros(size, np.int32)
+        numbers[self.found.points] = (rows if shown is None else rows * shown)[self.found.clusters]
+        return numbers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StatisticMap(Result):
+    """A map of t or F. Subclasses bring the correction, and the tests of clusters.
+
+    `field` is the statistic's distribution at one point, and `_noise` the flat map of the errors' standard deviation.
+    """
+
+    statistic: Array
+    effect: Array
+    field: StudentT | FisherF
+    domain: Domain
+    alternative: str
+    _noise: Array
+    _checks: tuple[Check, ...]
+
+    @property
+    def checks(self) -> DataFrame:
+        """A row for each assumption: the `check`, its `value`, whether it `passed`, and `advice`."""
+        import pandas
+
+        return pandas.DataFrame(self._check_records(), columns=["check", "value", "passed", "advice"])
+
+    def _check_records(self) -> list[dict[str, Any]]:
+        return [check.record() for check in self._checks]
+
+    @cached_property
+    def z(self) -> Array:
+        """The map of standard normal scores that have the statistic's own upper tail probability."""
+        return frozen(z_scores(self.statistic, self.field))
+
+    @cached_property
+    def effect_size(self) -> Array:
+        """The map of `effect` over the errors' standard deviation.
+
+        That is Cohen's d for a mean or a difference of means, d for each unit of a covariate, and Cohen's f for F.
+        """
+        return frozen(self.effect / self._noise.reshape(self.domain.shape))
+
+    @property
+    def _signs(self) -> list[int]:
+        return signs_of(self.field, self.alternative)
+
+    @property
+    def _tails(self) -> int:
+        return len(self._signs)
+
+    @cached_property
+    def _heights(self) -> Array:
+        """The statistic, flat, turned so that larger is more significant."""
+        flat = self.statistic.ravel()
+        return -flat if self.alternative == "less" else abs(flat) if self._tails == 2 else flat
+
+    def _uncorrected(self, heights: Array) -> Array:
+        return self._tails * self.field._tail(heights)
+
+    def _forming_level(self, forming_p: object) -> float:
+        return forming_level(forming_p, self.field, self.alternative)
+
+    def _excursions(self, level: float) -> Excursions:
+        signs = self.statistic.ravel() > 0 if self._tails == 2 else np.broadcast_to(True, self.domain._size)
+        return excursions(self._heights, signs, level, self.domain)
+
+    def _scores(self, points: Array) -> dict[str, Array]:
+        """The columns of z and effect size. The first is not called `z`, which is a coordinate."""
+        return {
+            "z_score": z_scores(self.statistic.ravel()[points], self.field),
+            "effect_size": self.effect.ravel()[points] / self._noise[points],
+        }
+
+    def _regions(self, points: Array, atlas: Any) -> dict[str, Array]:
+        if atlas is None:
+            return {}
+        from sphere_ec.io.atlas import as_atlas
+
+        return {"region": as_atlas(atlas, self.domain).names(points)}
+
+    def _peak_table(
+        self, threshold: float, corrected: Corrected, clusters: Clusters | None, atlas: Any, **attrs: Any
+    ) -> DataFrame:
+        """The local extrema at or beyond a threshold, strongest first."""
+        import pandas
+
+        found = self._excursions(threshold)
+        points = found.points[found.is_peak]
+        heights = self._heights[points]
+        table = pandas.DataFrame(
+            {
+                **positions(self.domain, points),
+                "statistic": self.statistic.ravel()[points],
+                "effect": self.effect.ravel()[points],
+                "p": corrected(heights),
+                "p_uncorrected": self._uncorrected(heights),
+                **self._scores(points),
+                **({"cluster": clusters.numbers(self.domain._size)[points]} if clusters else {}),
+                **self._regions(points, atlas),
+            }
+        )
+        table.attrs.update(attrs)
+        return table
+
+    def _cluster_table(
+        self, clusters: Clusters, tests: dict[str, Array], corrected: Corrected, atlas: Any, **attrs: Any
+    ) -> DataFrame:
+        """Each cluster's size, the columns `tests`, and its highest point, whose p is `corrected`."""
+        import pandas
+
+        found, tops, geometry = clusters.found, clusters.found.tops, self.domain._geometry
+        table = pandas.DataFrame(
+            {
+                "n_points": np.bincount(found.clusters),
+                **({"size": found.totals(geometry.point_sizes())} if geometry else {}),
+                **tests,
+                **positions(self.domain, tops),
+                "statistic": self.statistic.ravel()[tops],
+                "peak_p": corrected(self._heights[tops]),
+                **self._scores(tops),
+                **self._regions(tops, atlas),
+            }
+        )
+        table = table.iloc[clusters.order].reset_index(drop=True)
+        table.insert(0, "cluster", np.arange(1, len(table) + 1))
+        table.attrs.update(attrs, forming_threshold=clusters.level)
+        return table
+
+    def _cluster_map(self, clusters: Clusters, shown: Array | None = None) -> Array:
+        """Each point's number in the table of clusters. `shown` flags the clusters to keep."""
+        return clusters.numbers(self.domain._size, shown).reshape(self.domain.shape)
+
+    def _plot(self, ax: Axes | None, threshold: float) -> Axes:
+        from sphere_ec.plots.maps import plot_statistic
+
+        label = "F" if isinstance(self.field, FisherF) else "t"
+        picture = picture_of(self.domain, np.where(self._heights >= threshold, self._heights, 0))
+        return plot_statistic(self.statistic.ravel(), picture, ax, label, threshold, self._signs)
