@@ -6,6 +6,7 @@ A corner of the unit cube is a number whose binary digits are its offsets, the f
 from __future__ import annotations
 
 import functools
+import itertools
 import operator
 from collections import Counter
 
@@ -48,6 +49,15 @@ def star_steps(dim: int, k: int, simplicial: bool) -> tuple[Array, Array]:
     steps = np.concatenate([np.delete(cells, j, axis=1) - cells[:, [j]] for j in range(cells.shape[1])])
     distinct, places = np.unique(steps.reshape(-1, dim), axis=0, return_inverse=True)
     return distinct, places.reshape(steps.shape[:2])
+
+
+@functools.cache
+def neighbour_steps(dim: int, connectivity: str) -> Array:
+    """The steps from a point to its neighbours, a row for each, in lexical order."""
+    steps = np.array(list(itertools.product((-1, 0, 1), repeat=dim)))
+    lengths = np.count_nonzero(steps, axis=1)
+    joined = {"cubical": lengths == 1, "simplicial": abs(steps.sum(axis=1)) == lengths, "full": True}[connectivity]
+    return frozen(steps[joined & (lengths > 0)])
 
 
 @functools.cache

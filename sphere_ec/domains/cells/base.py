@@ -25,6 +25,8 @@ class Cells(ABC):
     jobs_at_once: ClassVar[int] = 1
     # False where cells are not sets of the points, so that `of_dimension`, `star` and `patches` do not apply.
     listed = True
+    # Whether neighbours have indices that are near one another.
+    well_ordered = True
 
     def __init__(self, shape: tuple[int, ...], dim: int, kept: Array) -> None:
         self.shape, self.dim, self.kept, self.size = shape, dim, kept, math.prod(shape)
@@ -47,8 +49,24 @@ class Cells(ABC):
         """The k-cells at some points, given in ascending order: each cell's point, and its other vertices."""
 
     @abstractmethod
+    def adjacent(self, points: Array) -> tuple[Array, Array]:
+        """How many neighbours inside the mask each of some points has, and those neighbours, point after point."""
+
+    @abstractmethod
     def patches(self) -> Iterator[Patch]:
         """The domain cut into simplices, a piece at a time. Called up to dimension 3."""
+
+    @property
+    @abstractmethod
+    def degree(self) -> float:
+        """The mean number of a point's neighbours, or a bound on it."""
+
+    def _listed_inside(self, table: Array) -> tuple[Array, Array]:
+        """The result of `adjacent`, from a row of neighbours for each point, with -1 for none."""
+        inside = table >= 0
+        if self.kept.size:
+            inside &= self.kept[table]
+        return np.count_nonzero(inside, axis=1), table[inside]
 
     @property
     def mask(self) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from sphere_ec.domains.stencils import (
     freudenthal_table,
     grid_template,
     jumps_by_cells,
+    neighbour_steps,
     offsets,
     star_steps,
 )
@@ -113,6 +115,25 @@ class GridCells(Cells):
         others = self._indices[tuple(reached)][:, places].reshape(-1, places.shape[1])
         inside = is_whole(others)
         return np.repeat(points, len(places))[inside], others[inside]
+
+    @property
+    def degree(self) -> float:
+        return len(neighbour_steps(self.dim, self.connectivity))
+
+    def adjacent(self, points: Array) -> tuple[Array, Array]:
+        steps = neighbour_steps(self.dim, self.connectivity)
+        table = np.zeros((len(points), len(steps)), np.int64)
+        for axis, at in enumerate(np.unravel_index(points, self.shape)):
+            length = self.shape[axis]
+            reached = at[:, np.newaxis] + np.arange(-1, 2)
+            if self.periodic[axis]:
+                reached %= length
+            # A step off the grid counts for so little that no other axis can make the index positive.
+            shares = np.where(
+                (reached >= 0) & (reached < length), reached * math.prod(self.shape[axis + 1 :]), -(2**40)
+            )
+            table += shares[:, steps[:, axis] + 1]
+        return self._listed_inside(np.maximum(table, -1))
 
     def patches(self) -> Iterator[Patch]:
         template, cube = grid_template(self.dim, self.is_simplicial), tuple(range(2**self.dim))

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
@@ -26,6 +27,7 @@ class SimplicialCells(Cells):
     """`simplices` holds them by dimension, whatever the mask; `degrees` counts the triangles at each edge."""
 
     jobs_at_once = 8
+    well_ordered = False
 
     def __init__(self, simplices: dict[int, Array], degrees: Array, size: int, kept: Array) -> None:
         super().__init__((size,), max(simplices, default=0), kept)
@@ -57,6 +59,20 @@ class SimplicialCells(Cells):
         centres, others = cells_at(self.simplices[k], chosen)
         inside = self._inside(others) if self.kept.size else slice(None)
         return centres[inside], others[inside]
+
+    @property
+    def degree(self) -> float:
+        return 2 * len(self.simplices.get(1, ())) / self.size
+
+    @cached_property
+    def _adjacency(self) -> Any:
+        edges = self.of_dimension(1)
+        ends = edges.ravel(), edges[:, ::-1].ravel()
+        return scipy.sparse.csr_array((np.ones(edges.size, bool), ends), shape=(self.size, self.size))
+
+    def adjacent(self, points: Array) -> tuple[Array, Array]:
+        rows = self._adjacency[points]
+        return np.diff(rows.indptr), rows.indices
 
     @cached_property
     def _odd_edges(self) -> tuple[Array, Array]:

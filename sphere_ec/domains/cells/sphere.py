@@ -41,6 +41,18 @@ def nested_tables(nside: int) -> tuple[Array, Array, Array]:
     return frozen(spread), frozen(links), frozen(later)
 
 
+def neighbour_table(nside: int, nest: bool, pixels: Array) -> Array:
+    """A row of six neighbours for each pixel, with -1 in place of any that it lacks."""
+    if nest:
+        import healpy
+
+        pixels = healpy.nest2ring(nside, pixels)
+    links = kernels.sphere.links(nside, pixels.astype(np.int64))
+    present = links[:, 1:] >= 0
+    table = np.where(present, links[:, 1:], 0)
+    return np.where(present, healpy.ring2nest(nside, table) if nest else table, -1)
+
+
 class SphereCells(Cells):
     """The same triangulation, in RING or in NESTED order."""
 
@@ -111,3 +123,10 @@ class SphereCells(Cells):
         others = healpy.ring2nest(self.nside, others) if self.nest else others
         inside = self.mask[others].all(axis=1)
         return points[rows[inside]], others[inside]
+
+    @property
+    def degree(self) -> float:
+        return 6
+
+    def adjacent(self, points: Array) -> tuple[Array, Array]:
+        return self._listed_inside(neighbour_table(self.nside, self.nest, points))
