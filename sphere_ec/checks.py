@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Collection
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from sphere_ec.errors import InputError
+from sphere_ec.errors import InputError, warn
 
 Array: TypeAlias = "np.ndarray[Any, Any]"
 Word = TypeVar("Word", bound=str)
@@ -22,6 +23,8 @@ def shown(value: object) -> str:
     """A value, short enough for a message."""
     if isinstance(value, np.ndarray) and value.ndim:
         return f"an array of shape {value.shape}"
+    if isinstance(value, np.ndarray) and hasattr(value, "unit"):
+        return str(value)
     return reprlib.repr(value.item() if isinstance(value, np.generic | np.ndarray) else value)
 
 
@@ -39,8 +42,38 @@ def as_array(value: object, name: str) -> Array:
     return array
 
 
+def as_quantity(value: object, name: str) -> Any:
+    """An astropy Quantity, or a sequence of them, as one Quantity. None for what has no unit."""
+    units = sys.modules.get("astropy.units")  # Until that is imported, there can be no Quantity.
+    if not hasattr(units, "Quantity"):
+        return None
+    assert units is not None
+    items = value[:64] if isinstance(value, list | tuple) else [value]
+    if not any(isinstance(item, units.Quantity) for item in items):
+        return None
+    try:
+        quantity = units.Quantity(value, copy=None)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} mixes units or shapes that do not go together: give all its items alike") from error
+    return None if quantity.unit == units.dimensionless_unscaled else quantity
+
+
+def in_unit(value: object, name: str, unit: Any = None) -> object:
+    """`value` without any astropy unit, converted to `unit`. With none to convert to, its number stands."""
+    quantity = as_quantity(value, name)
+    if quantity is None:
+        return value
+    if quantity.unit.is_equivalent(unit or ""):
+        return quantity.to_value(unit or "")
+    if unit is not None:
+        raise InputError(f"{name} is in {quantity.unit}, but the fields are in {unit}: give a unit that converts")
+    warn(f"{name} is in {quantity.unit}, but nothing gives a unit to convert it to: took its numbers as they are")
+    return quantity.value
+
+
 def as_reals(value: object, name: str, *, finite: bool = True) -> Array:
     """A float64 copy of `value`, free of NaN and, unless `finite` is False, of infinities."""
+    value = in_unit(value, name)
     with np.errstate(over="ignore"):
         array = as_array(value, name).astype(np.float64)
     bad = ~np.isfinite(array) if finite else np.isnan(array)
@@ -50,9 +83,9 @@ def as_reals(value: object, name: str, *, finite: bool = True) -> Array:
     return array
 
 
-def as_levels(levels: object) -> Array:
-    """Levels as a float64 vector, in the caller's order."""
-    array = np.atleast_1d(as_reals(levels, "levels", finite=False))
+def as_levels(levels: object, unit: Any = None) -> Array:
+    """Levels as a float64 vector, in the caller's order and in `unit`, that of the fields."""
+    array = np.atleast_1d(as_reals(in_unit(levels, "levels", unit), "levels", finite=False))
     if array.ndim != 1 or not array.size:
         raise InputError(f"levels has shape {array.shape}: pass a sequence of one level or more")
     return array
@@ -62,6 +95,7 @@ def as_number(
     value: object, name: str, *, above: float = -math.inf, below: float = math.inf, closed: bool = False
 ) -> float:
     """A finite number between two limits, which it may equal only if `closed`."""
+    value = in_unit(value, name)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(cast(float, value)) < 1e308:

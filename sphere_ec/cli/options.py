@@ -51,12 +51,18 @@ class Common:
 
 
 def with_common(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the flags of `Common` in place of the command's last parameter, `common`."""
-    own, shared = list(inspect.signature(command).parameters.values())[:-1], inspect.signature(Common).parameters
+    """Show typer the flags of `Common` in place of the command's last parameter, `common`.
+
+    A command may declare one of them itself, as a list. `common` then has its value only if there is just one.
+    """
+    own = list(inspect.signature(command).parameters.values())[:-1]
+    shared = dict(inspect.signature(Common).parameters)
+    repeated = [parameter.name for parameter in own if shared.pop(parameter.name, None)]
 
     @functools.wraps(command)
     def gathered(**flags: Any) -> None:
-        common = Common(**{name: flags.pop(name) for name in shared})
+        single = {name: flags[name][0] for name in repeated if len(flags[name] or ()) == 1}
+        common = Common(**{name: flags.pop(name) for name in shared}, **single)
         command(**flags, common=common)
 
     gathered.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]

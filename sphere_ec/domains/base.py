@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -127,6 +128,10 @@ class Domain(ABC):
         """Why a field may have `length` points rather than ours."""
         return None
 
+    def _parts(self) -> list[Part]:
+        """For a domain made of others, those that the mask leaves something of."""
+        return []
+
     @cached_property
     @abstractmethod
     def _cells(self) -> Cells:
@@ -136,6 +141,16 @@ class Domain(ABC):
     def _geometry(self) -> Geometry | None:
         """None for a domain without lengths."""
         return None
+
+
+@dataclass(frozen=True)
+class Part:
+    """A domain within another, to which no cell joins it."""
+
+    name: str
+    domain: Domain
+    points: Array  # flat indices in the whole
+    places: Array  # the same points' flat indices in `domain`
 
 
 def as_domain(domain: object) -> Domain:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, SupportsInt
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.domains.base import Domain
+from sphere_ec.domains.base import Domain, Part
+from sphere_ec.domains.simplicial import Simplicial
 from sphere_ec.errors import counted
 
 if TYPE_CHECKING:
@@ -38,6 +39,21 @@ def unit_of(domain: Domain) -> str | None:
     """The unit of length, where it is known."""
     implied = domain._geometry.unit if domain._geometry else None
     return implied if implied == "rad" else domain._origin.unit or implied
+
+
+def parts_of(domain: Domain) -> list[Part]:
+    """The cortex and each subcortical structure, as domains of their own; nothing for a domain of one kind."""
+    return domain._parts()
+
+
+def point_dimensions(domain: Domain) -> Array:
+    """For each point, flat, the dimension of the part that it belongs to, whatever the mask."""
+    if not isinstance(domain, Simplicial):
+        return np.broadcast_to(np.int8(domain.dim), domain._size)
+    dimensions = np.zeros(domain._size, np.int8)
+    for dim, simplices in sorted(domain._cells.simplices.items()):
+        dimensions[simplices.ravel()] = dim
+    return dimensions
 
 
 def positions(domain: Domain, points: Array) -> dict[str, Array]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sphere_ec import kernels
-from sphere_ec.checks import Array
+from sphere_ec.checks import Array, as_quantity
 from sphere_ec.domains.base import Domain, as_domain
 from sphere_ec.domains.sweep import CriticalPoints, Sweep, sweep
 from sphere_ec.domains.values import field_values
@@ -26,6 +26,7 @@ class Fields:
     values: Array
     domain: Domain
     single: bool  # whether the caller's array had no axis of samples
+    unit: Any = None  # the astropy unit of the caller's array, if it had one
 
     def __len__(self) -> int:
         return len(self.values)
@@ -38,8 +39,9 @@ class Fields:
 def check_fields(fields: Any, domain: object, *, name: str = "fields", one: bool = False) -> Fields:
     """Check the shape and type. Values may still be missing: see `drop_missing` and `checked_sweep`."""
     domain = as_domain(domain)
-    values, single = field_values(fields, domain, name, one=one)
-    return Fields(values, domain, single)
+    quantity = as_quantity(fields, name)
+    values, single = field_values(fields if quantity is None else quantity.value, domain, name, one=one)
+    return Fields(values, domain, single, getattr(quantity, "unit", None))
 
 
 def find_missing(values: Array, domain: Domain) -> Array:

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphere_ec.checks import MAX_POINTS, Array, as_count, as_flag, as_option, as_reals, shown
+from sphere_ec.checks import MAX_POINTS, Array, as_count, as_flag, as_option, as_quantity, as_reals, shown
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.cells.grid import GridCells
 from sphere_ec.domains.geometry.grid import GridGeometry
+from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
 from sphere_ec.hints import Connectivity
 
@@ -41,7 +42,7 @@ class Grid(Domain):
         4, 6 or 8 neighbours in 2D; 6, 14 or 26 in 3D. "simplicial" is Freudenthal's triangulation, with the
         diagonal along which all indices rise. "full" has no `cells`.
     spacing : float or one for each axis, optional
-        The distance between points; 1 by default.
+        The distance between points; 1 by default. An astropy Quantity gives the grid its unit of length.
     periodic : bool or one for each axis
         Whether the last point is joined to the first.
 
@@ -70,6 +71,8 @@ class Grid(Domain):
         shape = tuple(as_count(length, "a length in shape") for length in lengths)
         if math.prod(shape) > MAX_POINTS:
             raise InputError(f"shape {shape} has {math.prod(shape):,} points, past the limit of {MAX_POINTS:,}")
+        quantity = as_quantity(spacing, "spacing")
+        spacing = spacing if quantity is None else quantity.value
         steps = as_reals(_per_axis(1.0 if spacing is None else spacing, "spacing", dim), "spacing")
         if steps.ndim != 1 or not ((steps > 1e-30) & (steps < 1e30)).all():
             raise InputError(f"spacing is {shown(spacing)}, but it must be a positive length for each axis")
@@ -78,6 +81,8 @@ class Grid(Domain):
         if any(wraps and length < 3 for wraps, length in zip(self._periodic, shape, strict=True)):
             raise InputError(f"shape is {shape}, but a periodic axis needs at least 3 points")
         super().__init__(shape, dim, mask)
+        if quantity is not None and quantity.unit != "pixel":
+            self._origin = Origin(unit=str(quantity.unit))
 
     @property
     def connectivity(self) -> str:

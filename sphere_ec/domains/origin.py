@@ -18,3 +18,6 @@ class Origin:
     frame: str | None = None  # of the sky: "G", "E" or "C"
     parts: tuple[tuple[str | None, int], ...] = ()  # surfaces joined end to end: structure and vertex count
     header: dict[str, Any] = field(default_factory=dict)  # whatever else the format's writer needs
+    column: str | None = None  # the name of the column or map that was read
+    component: str | None = None  # of a polarised sky, by that name: "T", "Q", "U", "E" or "B"
+    value_unit: str | None = None  # of the values, as the file spells it

@@ -4,15 +4,52 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, shown
+from sphere_ec.domains.base import Domain
 from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
+from sphere_ec.hints import FilePath
 
 LEFT, RIGHT = "left", "right"
+
+
+class NibabelImage(Protocol):
+    """A volume, GIFTI or CIFTI image of nibabel's."""
+
+    def to_filename(self, filename: Any) -> None:
+        """Save it."""
+
+
+class SurfaceImage(Protocol):
+    """nilearn's values on a mesh."""
+
+    mesh: Any
+    data: Any
+
+
+class Triangles(Protocol):
+    """A mesh of trimesh's or nilearn's, or a `Mesh`."""
+
+    @property
+    def faces(self) -> Any:
+        """The vertices of each triangle."""
+
+
+class Hemispheres(Protocol):
+    """nilearn's PolyMesh."""
+
+    parts: Any
+
+
+Readable: TypeAlias = FilePath | NibabelImage | SurfaceImage | ArrayLike
+OneMesh: TypeAlias = FilePath | Triangles | NibabelImage
+MeshSource: TypeAlias = OneMesh | Hemispheres | Sequence[OneMesh]
+Samples: TypeAlias = Literal["first", "last", "none"]
 
 
 @dataclass(frozen=True)
@@ -50,6 +87,36 @@ class Data:
     regions: dict[int, str] | None = None  # for an atlas, the name of each value
     surfaces: tuple[Surface, ...] = ()  # the mesh, where it comes with the values
     notes: tuple[str, ...] = ()  # what was dropped or guessed
+
+
+@dataclass(frozen=True)
+class Intent:
+    """What a written map holds. `df` is (df,) for t and (dfn, dfd) for F; `name` replaces the usual title."""
+
+    kind: Literal["none", "t", "F", "z", "p", "estimate", "label"] = "none"
+    df: tuple[float, ...] = ()
+    name: str = ""
+
+    @property
+    def code(self) -> int:
+        """NIfTI's, which GIFTI shares."""
+        return {"none": 0, "t": 3, "F": 4, "z": 5, "p": 22, "estimate": 1001, "label": 1002}[self.kind]
+
+    @property
+    def title(self) -> str:
+        """Such as "t(18)"; empty if nothing is known."""
+        degrees = f"({', '.join(f'{df:g}' for df in self.df)})" if self.df else ""
+        return self.name or ("" if self.kind == "none" else self.kind + degrees)
+
+
+@dataclass(frozen=True)
+class Maps:
+    """What a format's writer is given: values of shape (n, *domain.shape), and the ending in lower case."""
+
+    values: Array
+    domain: Domain
+    ending: str
+    intent: Intent
 
 
 def choose(names: Sequence[str], column: int | str) -> int:

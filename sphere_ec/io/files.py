@@ -142,10 +142,20 @@ def refuse_existing(path: Path, force: bool) -> None:
         raise InputError(f"{path} exists: choose another name, or overwrite it with force=True (--force)")
 
 
+def temporary_beside(path: Path) -> Path:
+    """A hidden name in the same folder, which is short however long the file's own is."""
+    return path.parent / f".{uuid.uuid4().hex[:12]}.part"
+
+
+def unwritable(name: object, error: OSError) -> InputError:
+    """The error for a file that the system would not write."""
+    return InputError(f"{name} cannot be written ({error.strerror or error}): make room, or choose another place")
+
+
 @contextmanager
 def atomic(path: Path, *, force: bool) -> Iterator[Path]:
-    """Yield a temporary path with the same ending, and move it into place once it is written."""
-    temporary = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name[-200:]}")
+    """Yield a temporary path, and move it into place once it is written."""
+    temporary = temporary_beside(path)
     try:
         refuse_existing(path, force)
         try:
@@ -154,4 +164,4 @@ def atomic(path: Path, *, force: bool) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path} cannot be written ({error.strerror or error}): choose another place") from error
+        raise unwritable(path, error) from error

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -19,7 +19,7 @@ from sphere_ec.domains.sphere import MAX_NSIDE
 from sphere_ec.domains.values import copy_into, working_dtype
 from sphere_ec.errors import InputError, warn
 from sphere_ec.hints import Connectivity
-from sphere_ec.io.content import Data, Options
+from sphere_ec.io.content import Data, MeshSource, Options, Readable, Samples
 from sphere_ec.io.files import companions, naming
 from sphere_ec.io.fitting import domain_for, onto, side_of
 from sphere_ec.io.hemispheres import pairs_of
@@ -124,8 +124,13 @@ def _stacked(blocks: Iterable[Array], count: int, keep_first: bool) -> Array:
     return fields[:used]
 
 
-def read_all(opened: Opened) -> tuple[Array, Domain, list[str]]:
-    """All the fields, the domain without their missing points, and the name of each field's file."""
+def read_all(
+    opened: Opened, select: Callable[[list[str]], Sequence[int]] | None = None
+) -> tuple[Array, Domain, list[str]]:
+    """All the fields, the domain without their missing points, and the name of each field's file.
+
+    `select` is given the name of each field's file, and returns the rising positions of the fields to keep.
+    """
     names: list[str] = []
     noted: dict[str, list[str]] = {}
 
@@ -138,6 +143,11 @@ def read_all(opened: Opened) -> tuple[Array, Domain, list[str]]:
             yield block
 
     fields = _stacked(blocks(), opened.count, opened.count == 1)
+    if select is not None and len(kept := list(select(names))) < len(names):
+        fields = fields if fields.flags.writeable and opened.count > 1 else np.array(fields)
+        for to, at in enumerate(kept):  # In place, as a copy would double the memory.
+            fields[to] = fields[at]
+        fields, names = fields[: len(kept)], [names[at] for at in kept]
     for note, files in noted.items():
         warn(f"{files[0]}{f' (like {len(files) - 1} more)' if len(files) > 1 else ''} {note}")
     missing = find_missing(frozen(fields.reshape(len(fields), -1)), opened.domain)
@@ -154,14 +164,14 @@ def read_onto(source: Any, domain: Domain, options: Options, name: str) -> Array
 
 
 def read(
-    paths: Any,
+    paths: Readable | Iterable[Readable | tuple[Readable, Readable]],
     *,
-    mesh: Any = None,
-    mask: Any = None,
+    mesh: MeshSource | Domain | None = None,
+    mask: Readable | Sequence[Readable] | None = None,
     column: int | str | None = None,
     nside: int | None = None,
     nest: bool | None = None,
-    samples: str | None = None,
+    samples: Samples | None = None,
     connectivity: Connectivity = "cubical",
 ) -> tuple[Array, Domain]:
     """Read fields, and build their domain. Formats are told by their content.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sphere_ec import kernels
-from sphere_ec.checks import Array, as_levels, as_reals
+from sphere_ec.checks import Array, as_levels, as_reals, in_unit
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.describing import described
 from sphere_ec.domains.fields import Fields, check_fields, checked_sweep
@@ -39,10 +39,11 @@ class ECCurve(Result):
     levels: Array
     values: Array
     domain: Domain
+    _unit: Any = None  # astropy's, if the field had one
 
     def __call__(self, u: ArrayLike) -> Any:
         """The EC at the levels `u`, in their shape."""
-        steps = np.searchsorted(self.levels, as_reals(u, "u", finite=False))
+        steps = np.searchsorted(self.levels, as_reals(in_unit(u, "u", self._unit), "u", finite=False))
         if not len(self.levels):
             return np.zeros_like(steps)[()]
         return np.where(steps < len(self.levels), self.values.take(steps, mode="clip"), 0)[()]
@@ -93,7 +94,7 @@ def ec_curve(field: ArrayLike, domain: Domain) -> ECCurve:
     steps = kernels.curves.merge(rises, falls, levels, values)
     for array in (levels, values):
         array.resize(steps, refcheck=False)
-    return ECCurve(levels, values, domain)
+    return ECCurve(levels, values, domain, fields.unit)
 
 
 def ec_table(fields: Fields, levels: Array) -> tuple[Array, Domain]:
@@ -134,5 +135,5 @@ def euler_characteristic(fields: ArrayLike, domain: Domain, levels: ArrayLike) -
            [1, 1]])
     """
     checked = check_fields(fields, domain)
-    table, _ = ec_table(checked, as_levels(levels))
+    table, _ = ec_table(checked, as_levels(levels, checked.unit))
     return table[0] if checked.single else table

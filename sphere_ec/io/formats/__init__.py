@@ -2,7 +2,7 @@
 
 A module has `NAME`, `recognises(file)`, and any of `load(file, options)` for values, `load_surface(file)`
 for a mesh, `convert(object, options)` for a library's own objects (None for others), and `SUFFIXES` with
-`save(path, values, domain)`. To add a format, write such a module and list it here.
+`save(stream, maps)`. To add a format, write such a module and list it here.
 """
 
 from __future__ import annotations
@@ -35,10 +35,10 @@ def identify(path: object) -> tuple[Any, File]:
     )
 
 
-def writer_for(path: Path) -> Any:
-    """The module that writes files with that ending."""
+def writer_for(path: Path) -> tuple[Any, str]:
+    """The module that writes files with that ending, and the ending."""
     suffixes = {suffix: form for form in FORMATS for suffix in getattr(form, "SUFFIXES", ())}
     for suffix, form in suffixes.items():
         if path.name.lower().endswith(suffix):
-            return form
+            return form, suffix
     raise InputError(f"{path} has no ending that names a format to write: use one of {', '.join(suffixes)}")

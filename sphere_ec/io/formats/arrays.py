@@ -5,18 +5,16 @@ from __future__ import annotations
 import io
 import math
 import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sphere_ec.checks import Array, as_array
-from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import UNSEEN
 from sphere_ec.domains.origin import Origin
 from sphere_ec.domains.values import working_dtype
 from sphere_ec.errors import InputError
-from sphere_ec.io.content import Data, Options, choose
+from sphere_ec.io.content import Data, Maps, Options, choose
 from sphere_ec.io.files import File
 from sphere_ec.memory import require_memory
 
@@ -78,6 +76,5 @@ def convert(source: Any, options: Options) -> Data | None:
     return Data("array", values, Origin(".npy", header={"is_sky": bool(is_sky)}))
 
 
-def save(path: Path, values: Array, domain: Domain) -> None:
-    with path.open("wb") as stream:
-        np.save(stream, values[0] if len(values) == 1 else values)
+def save(stream: Any, maps: Maps) -> None:
+    np.save(stream, maps.values[0] if len(maps.values) == 1 else maps.values)

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sphere_ec.checks import Array
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.origin import Origin
 from sphere_ec.domains.values import working_dtype
 from sphere_ec.errors import InputError, counted
-from sphere_ec.io.content import LEFT, RIGHT, Data, Options, chosen
+from sphere_ec.io.content import LEFT, RIGHT, Data, Maps, Options, chosen
 from sphere_ec.io.files import File
 from sphere_ec.io.formats.volumes import header_size, require_whole
 
@@ -78,9 +76,10 @@ def _model(domain: Domain, parts: dict[str, slice]) -> Any:
     return sum(others, first)
 
 
-def save(path: Path, values: Array, domain: Domain) -> None:
-    from nibabel import cifti2
+def save(stream: Any, maps: Maps) -> None:
+    from nibabel import FileHolder, cifti2
 
+    values, domain = maps.values, maps.domain
     parts, start = {}, 0
     for side, size in domain._origin.parts or [(None, 0)]:
         if side not in _STRUCTURES:
@@ -93,11 +92,12 @@ def save(path: Path, values: Array, domain: Domain) -> None:
     stored = np.full((len(values), len(model)), np.nan, values.dtype)
     for structure, vertices in parts.items():
         stored[:, model.name == structure] = values[:, vertices][:, model.vertex[model.name == structure]]
-    if is_series := path.name.lower().endswith(".dtseries.nii"):
+    is_series = maps.ending == ".dtseries.nii"
+    if is_series:
         first, step, unit = domain._origin.header.get("series") or (0, 1, "SECOND")
-        maps = cifti2.SeriesAxis(first, step, len(values), unit)
+        rows = cifti2.SeriesAxis(first, step, len(values), unit)
     else:
-        maps = cifti2.ScalarAxis([f"map {k}" for k in range(len(values))])
-    image = cifti2.Cifti2Image(stored, (maps, model))
+        rows = cifti2.ScalarAxis([maps.intent.title or f"map {k}" for k in range(len(values))])
+    image = cifti2.Cifti2Image(stored, (rows, model))
     image.nifti_header.set_intent("ConnDenseSeries" if is_series else "ConnDenseScalar")
-    image.to_filename(path)
+    image.to_file_map({"image": FileHolder(fileobj=stream)})

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sphere_ec.checks import Array, as_array
-from sphere_ec.domains.base import Domain
+from sphere_ec.checks import as_array
 from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
-from sphere_ec.io.content import LEFT, RIGHT, Data, Options, Surface, chosen, in_single_precision
+from sphere_ec.io.content import LEFT, RIGHT, Data, Maps, Options, Surface, chosen, in_single_precision
 from sphere_ec.io.files import File
 
 NAME = "GIFTI"
@@ -75,12 +73,17 @@ def load(file: File, options: Options) -> Data | None:
     return convert(_image(file), options)
 
 
-def save(path: Path, values: Array, domain: Domain) -> None:
+def save(stream: Any, maps: Maps) -> None:
     from nibabel import gifti
 
+    domain, intent = maps.domain, maps.intent
     if len(domain.shape) > 1 or hasattr(domain, "nside"):
         raise InputError(f"GIFTI holds values at vertices, but the domain is {domain!r}: choose another format")
     sides = [side for side, _ in domain._origin.parts]
     meta = [(_STRUCTURE, structure) for structure, side in _SIDES.items() if sides == [side]]
-    arrays = [gifti.GiftiDataArray(field) for field in in_single_precision(values)]
-    gifti.GiftiImage(meta=gifti.GiftiMetaData(dict(meta)), darrays=arrays).to_filename(path)
+    described = {f"intent_p{k + 1}": f"{df:g}" for k, df in enumerate(intent.df)}
+    described |= {"Name": intent.title} if intent.title else {}
+    # GIFTI's labels are integers with a table, and have no NaN for what lies outside the domain.
+    code = 0 if intent.code == _LABEL else intent.code
+    arrays = [gifti.GiftiDataArray(field, code, meta=described) for field in in_single_precision(maps.values)]
+    stream.write(gifti.GiftiImage(meta=gifti.GiftiMetaData(dict(meta)), darrays=arrays).to_bytes())

@@ -5,19 +5,17 @@ from __future__ import annotations
 import mmap
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sphere_ec.checks import Array, as_array, as_count
-from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import UNSEEN
 from sphere_ec.domains.origin import Origin
 from sphere_ec.domains.sphere import MAX_NSIDE, Sphere, nside_of
 from sphere_ec.domains.values import copy_into, working_dtype
 from sphere_ec.errors import InputError
-from sphere_ec.io.content import Data, Options, choose
+from sphere_ec.io.content import Data, Maps, Options, choose
 from sphere_ec.io.files import File
 from sphere_ec.memory import require_memory
 
@@ -151,7 +149,7 @@ def _sky(table: Any, options: Options) -> Data:
         nest = bool(options.nest)
         if options.nest is None:
             notes.append("has no ORDERING card, and was taken to be RING; state it with nest= (--nest or --ring)")
-    described = {"column": names[position], "unit": table.columns[position].unit}
+    described = {"column": names[position], "unit": table.columns[position].unit, "columns": tuple(names[indexed:])}
     origin = Origin(".fits", frame=_FRAMES.get(_card(header, "COORDSYS")), header=described)
     return Data("sky", values[np.newaxis], origin, nest=nest, notes=tuple(notes))
 
@@ -161,13 +159,22 @@ def load(file: File, options: Options) -> Data:
         return _sky(table, options)
 
 
-def save(path: Path, values: Array, domain: Domain) -> None:
-    import healpy
+def save(stream: Any, maps: Maps) -> None:
+    from astropy.io import fits
 
+    values, domain = maps.values, maps.domain
     if not isinstance(domain, Sphere):
         raise InputError(f"a HEALPix file needs a Sphere, but the domain is {domain!r}: choose another format")
     if len(values) > 999:
         raise InputError(f"a FITS table holds at most 999 maps, but there are {len(values):,}: write several files")
-    maps = np.where(np.isnan(values), values.dtype.type(UNSEEN), values)
-    names = [f"MAP{k}" for k in range(len(maps))]
-    healpy.write_map(path, maps, nest=domain.nest, coord=domain._origin.frame, column_names=names, dtype=maps.dtype)
+    row = 1 if domain._size % 1024 else 1024  # HEALPix's own tools expect long rows.
+    form = f"{row}{'E' if values.dtype == np.float32 else 'D'}"
+    filled = np.where(np.isnan(values), values.dtype.type(UNSEEN), values).reshape(len(values), -1, row)
+    table = fits.BinTableHDU.from_columns([fits.Column(f"MAP{k}", form, array=sky) for k, sky in enumerate(filled)])
+    table.header.update(PIXTYPE="HEALPIX", ORDERING="NESTED" if domain.nest else "RING", NSIDE=domain.nside)
+    table.header.update(FIRSTPIX=0, LASTPIX=domain._size - 1, INDXSCHM="IMPLICIT", OBJECT="FULLSKY")
+    if domain._origin.frame:
+        table.header["COORDSYS"] = domain._origin.frame
+    if maps.intent.title:
+        table.header["STATISTC"] = maps.intent.title.encode("ascii", "replace").decode()
+    table.writeto(stream)

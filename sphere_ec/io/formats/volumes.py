@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,14 @@ from sphere_ec.domains.base import Domain
 from sphere_ec.domains.grid import Grid
 from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
-from sphere_ec.io.content import Data, Options, chosen, in_single_precision
+from sphere_ec.io.content import Data, Maps, Options, chosen, in_single_precision
 from sphere_ec.io.files import File, companions
 
 NAME = "a NIfTI, Analyze or MGH image"
 SUFFIXES = (".nii", ".nii.gz", ".mgh", ".mgz")
 
-_MILLIMETRES = {"meter": 1000.0, "micron": 0.001}
+# By the low three bits of xyzt_units: metres and microns.
+_MILLIMETRES = {1: 1000.0, 3: 0.001}
 
 
 def header_size(file: File) -> int | None:
@@ -76,6 +78,17 @@ def _states_sides(image: Any, codes: tuple[int, int] | None) -> bool:
     return type(image).__name__ == "MGHImage" or bool(beside and beside.filename and Path(beside.filename).exists())
 
 
+def _qform(header: Any, millimetres: float) -> Array | None:
+    """NIfTI's other transform, often the scanner's, if it is there and valid."""
+    try:
+        qform = header.get_qform(coded=True)[0]
+    except Exception:  # nibabel has several errors for it, and the sform is what places the voxels.
+        return None
+    if qform is None or not np.isfinite(qform).all() or not np.linalg.det(qform):
+        return None
+    return np.diag([millimetres] * 3 + [1.0]) @ qform
+
+
 def _data(image: Any, options: Options, compressed: bool) -> Data:
     values = as_array(np.asanyarray(image.dataobj), "the image")
     space = (*values.shape, 1, 1)[:3]
@@ -85,8 +98,11 @@ def _data(image: Any, options: Options, compressed: bool) -> Data:
     affine = np.array(image.header.get_best_affine() if image.affine is None else image.affine, np.float64)
     header: dict[str, Any] = {"space": space}
     if hasattr(image.header, "get_xyzt_units"):
-        affine[:3] *= _MILLIMETRES.get(image.header.get_xyzt_units()[0], 1.0)
+        millimetres = _MILLIMETRES.get(int(image.header["xyzt_units"]) & 7, 1.0)
+        affine[:3] *= millimetres
         header["codes"] = int(image.header["sform_code"]), int(image.header["qform_code"])
+        header["version"] = 2 if image.header.sizeof_hdr == 540 else 1
+        header["qform"] = _qform(image.header, millimetres)
     header["sides_guessed"] = not _states_sides(image, header.get("codes"))
     suffixes = (".mgh", ".mgz") if type(image).__name__ == "MGHImage" else (".nii", ".nii.gz")
     return Data(
@@ -112,19 +128,37 @@ def _geometry(domain: Domain) -> tuple[tuple[int, ...], Array]:
     return (domain._size, 1, 1), np.eye(4)
 
 
-def save(path: Path, values: Array, domain: Domain) -> None:
+def _nifti(array: Array, affine: Array, maps: Maps) -> Any:
     import nibabel
 
-    space, affine = _geometry(domain)
+    header = maps.domain._origin.header
+    # FreeSurfer has ways to hold a long first axis in NIfTI-1, which nibabel follows.
+    is_freesurfers = header.get("version") == 1 and array.shape[1:3] == (1, 1)
+    is_long = max(array.shape[is_freesurfers:]) >= 2**15
+    kind = nibabel.Nifti2Image if header.get("version") == 2 or is_long else nibabel.Nifti1Image
+    image = kind(array, affine)
+    image.header.set_xyzt_units("mm")
+    sform_code, qform_code = header.get("codes", (2, 0))
+    qform = header.get("qform") if affine is maps.domain._origin.affine else None
+    image.set_qform(affine if qform is None else qform, 0 if qform is None else qform_code)
+    image.set_sform(affine, sform_code or qform_code or 2)
+    image.header.set_intent(maps.intent.code, maps.intent.df)
+    image.header["descrip"] = maps.intent.title.encode("ascii", "replace")[:79]
+    return image
+
+
+def save(stream: Any, maps: Maps) -> None:
+    import nibabel
+
+    space, affine = _geometry(maps.domain)
     # Vertices run along the first axis fastest.
-    array = np.moveaxis(values, 0, -1).reshape((*space, len(values)), order="F")
-    array = array[..., 0] if len(values) == 1 else array
-    if path.suffix.lower() in (".mgh", ".mgz"):
-        image = nibabel.MGHImage(in_single_precision(array), affine)
-    else:
-        image = (nibabel.Nifti2Image if max(array.shape) >= 2**15 else nibabel.Nifti1Image)(array, affine)
-        image.header.set_xyzt_units("mm")
-        sform, qform = domain._origin.header.get("codes", (2, 0))
-        image.set_sform(affine, sform or qform or 2)
-        image.set_qform(affine, qform)
-    image.to_filename(path)
+    array = np.moveaxis(maps.values, 0, -1).reshape((*space, len(maps.values)), order="F")
+    array = array[..., 0] if len(maps.values) == 1 else array
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Using large vector Freesurfer hack")  # The input used it too.
+        if maps.ending in (".mgh", ".mgz"):
+            image = nibabel.MGHImage(in_single_precision(array), affine)
+            image.header["dof"] = round(maps.intent.df[-1]) if maps.intent.df else 0
+        else:
+            image = _nifti(array, affine, maps)
+        image.to_file_map({"image": nibabel.FileHolder(fileobj=stream)})
