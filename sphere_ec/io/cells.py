@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import codecs
 import csv
-import io
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,9 +16,10 @@ import numpy as np
 from sphere_ec.checks import Array
 from sphere_ec.errors import InputError, warn
 from sphere_ec.io.files import File
+from sphere_ec.io.workbooks import sheet_rows
 from sphere_ec.memory import require_memory
 
-MISSING = {"", "na", "n/a", "nan", "-nan", "null", "#n/a", "."}
+MISSING = {"", "na", "n/a", "nan", "-nan", "null", "#n/a", "<na>", "."}
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -84,6 +84,7 @@ class Cells:
 
     rows: list[list[str]]
     delimiter: str | None
+    quoted: bool = False  # whether every row starts with a quoted cell, as R's row names are
 
     @cached_property
     def _commonest(self) -> tuple[int, int]:
@@ -110,9 +111,18 @@ def _tidied(rows: list[list[str]], delimiter: str | None) -> Cells:
     return Cells([row[min(used) : max(used) + 1] for row in rows], delimiter)
 
 
-def _split(lines: list[str], delimiter: str) -> Cells:
-    lines = [line.replace("\t", " ") for line in lines] if delimiter == " " else lines
-    return _tidied(list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True)), delimiter)
+def _split(lines: list[str], delimiter: str, *, whole: bool = True) -> Cells:
+    """Unless the lines are `whole`, they may end inside a quoted cell."""
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").replace("\xa0", " ").strip() for line in lines]
+    # A lone quotation mark in a comment opens no cell.
+    lines = [line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines]
+    ended = (f"{line}\n" for line in [*lines, "end"])
+    *rows, last = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    if whole and last != ["end"]:
+        raise InputError(f"the quotation mark before {last[-1].splitlines()[0][:40]!r} is never closed: close it")
+    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    return replace(_tidied(rows, delimiter), quoted=all(line.startswith('"') for line in filled))
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -120,7 +130,7 @@ def _delimiter(lines: list[str]) -> str:
     sample, best, most = [line for line in lines if line.strip()][:200], "\0", 0
     for delimiter in (mark for mark in "\t;,| " if any(mark in line.strip() for line in sample)):
         try:
-            cells = _split(sample, delimiter)
+            cells = _split(sample, delimiter, whole=False)
         except csv.Error:  # Split wrongly, a long row is one cell that is too large.
             continue
         # Commas between digits in every row, under a header that has none, are decimal marks.
@@ -130,15 +140,31 @@ def _delimiter(lines: list[str]) -> str:
     return best
 
 
+def _lines(content: bytes, name: object) -> list[str]:
+    return re.split(r"\r\n|\r|\n", _decoded(content, name).rstrip("\x1a"))
+
+
+def first_word(file: File) -> str:
+    """The first word of a text file, after any comments, in lower case."""
+    text = file.head.decode(_encoding(file.head) or "utf-8", errors="replace")
+    return next(iter(re.sub(r"#[^\r\n]*", "", text).lower().split()), "")
+
+
+def read_words(file: File, limit: int) -> list[list[str]]:
+    """The words of each line of a text file, but for blank lines and comments."""
+    rows = (_cleaned(line).split() for line in _lines(file.content(limit), file.path))
+    return [row for row in rows if row and not row[0].startswith("#")]
+
+
 def read_cells(file: File, limit: int) -> Cells:
     """The cells of a text file no longer than `limit` bytes, or of a workbook's only filled sheet."""
     content = file.content(limit)
     if content.startswith(b"PK\x03\x04"):
-        return _sheet(content, limit)
+        return _tidied(sheet_rows(content, limit, file.path), None)
     if not is_text(file.head):
         raise InputError("it is neither text nor an .xlsx workbook: save it as CSV or .xlsx")
     require_memory(40 * len(content), "its cells")
-    lines = re.split(r"\r\n|\r|\n", _decoded(content, file.path).rstrip("\x1a"))
+    lines = _lines(content, file.path)
     if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's own way to name the delimiter.
         return _split(lines[1:], stated[1])
     delimiter = _delimiter(lines)
@@ -148,21 +174,6 @@ def read_cells(file: File, limit: int) -> Cells:
     if not cells.rows:
         raise InputError("it holds nothing but blank space: save it again")
     return cells
-
-
-def _sheet(content: bytes, limit: int) -> Cells:
-    import zipfile
-
-    import pandas
-
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > 4 * limit:
-            raise InputError(f"it unpacks to more than {4 * limit // 2**20} MB, which is past the limit")
-    sheets = pandas.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype=str, keep_default_na=False)
-    filled = {name: sheet for name, sheet in sheets.items() if not sheet.empty}
-    if len(filled) != 1:
-        raise InputError(f"it has {len(filled)} filled sheets {list(filled)}: save the one with the table by itself")
-    return _tidied(next(iter(filled.values())).fillna("").to_numpy().tolist(), None)
 
 
 def as_numbers(cells: Sequence[str], what: str, table: Cells) -> Array:

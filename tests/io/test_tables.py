@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import healpy
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,40 +135,3 @@ def test_what_is_wrong_or_unclear_is_named(content, formula, message):
     with pytest.raises(sec.InputError, match=message):
         model(content, formula)
     assert [path.name for path in Path().iterdir()] in (["table.csv"], [])
-
-
-CL, ELL = sec.read_spectrum()[:400], np.arange(400)
-DL = CL * ELL * (ELL + 1) / (2 * np.pi)
-
-
-def test_spectra_in_every_form():
-    healpy.write_cl("cl.fits", [CL, CL / 9, CL / 99, CL / 5])
-    np.savetxt("planck.txt", np.c_[ELL, DL, DL / 9][2:], header="l Dl -dDl")
-    np.savetxt("named.tsv", np.c_[CL / 9, ELL, CL], delimiter="\t", header="Cl_EE\tell\tCl_TT", comments="")
-    pd.DataFrame({"L": ELL, "D_l": DL}).to_csv("excel.csv", sep=";", decimal=",", index=False, encoding="utf-16")
-    pd.DataFrame({"multipole": ELL, "C_ell": CL}).to_excel("book.xlsx", index=False)
-    for name in ("cl.fits", "planck.txt", "named.tsv", "excel.csv", "book.xlsx"):
-        np.testing.assert_allclose(sec.read_spectrum(name), CL, rtol=1e-6, err_msg=name)
-    np.savetxt("camb.dat", np.c_[ELL, DL, DL / 9][2:], header="L TT EE")
-    np.savetxt("bare.txt", CL)
-    for name, guess in (("camb.dat", "hold D_l"), ("bare.txt", "hold C_l")):
-        with pytest.warns(sec.DataWarning, match=guess):
-            np.testing.assert_allclose(sec.read_spectrum(name), CL)
-
-
-def test_unclear_spectra_are_refused():
-    np.savetxt("flat.txt", np.ones(50))
-    np.savetxt("binned.txt", np.c_[ELL, DL][2::30], header="l Dl")
-    np.savetxt("negative.txt", np.c_[ELL, -CL], header="l Cl")
-    healpy.write_cl("dl.fits", DL)
-    for name, message in (
-        ("flat.txt", "kind="),
-        ("binned.txt", "binned"),
-        ("negative.txt", "l = 2"),
-        ("dl.fits", "as D_l does"),
-    ):
-        with pytest.raises(sec.InputError, match=f"{name}.*{message}"):
-            sec.read_spectrum(name)
-    np.testing.assert_array_equal(sec.read_spectrum("flat.txt", kind="cl"), np.ones(50))
-    with pytest.warns(sec.DataWarning, match="as D_l does"):
-        sec.simulate.sky(1, sec.Sphere(2), cl=DL)

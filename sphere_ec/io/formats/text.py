@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
+import numpy as np
+
 from sphere_ec.checks import Array
 from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.io.cells import Cells, as_numbers, is_comment, is_number, is_text, read_cells
 from sphere_ec.io.content import Data, Options, choose
 from sphere_ec.io.files import File
+from sphere_ec.io.labels import is_numeric_header, label_columns
+from sphere_ec.io.names import names_index
 
 NAME = "delimited text"
 
@@ -18,38 +24,119 @@ def recognises(file: File) -> bool:
     return is_text(file.head) or file.suffix == ".xlsx"
 
 
-def _without_text_columns(rows: list[list[str]], width: int, name: object) -> list[list[str]]:
-    """Rows without the columns, such as one of IDs, that hold no number in the lower half of the table."""
+@dataclass(frozen=True)
+class Numbers:
+    """A table of numbers, with any index and columns of labels still in it."""
+
+    values: Array
+    names: list[str]  # empty without a header
+    heading: str  # all the text above the numbers
+    header: Array | None = None  # the first row, if it holds numbers but was taken for names
+
+    @property
+    def has_index(self) -> bool:
+        """Whether the first column is the row names that pandas and R save."""
+        return len(self.names) > 1 and names_index(self.names[0]) and all(self.names[1:])
+
+
+def _text_columns(rows: list[list[str]], width: int) -> set[int]:
+    """The columns, such as one of IDs, that hold no number in the lower half of the table."""
     lower = [row for row in rows[len(rows) // 2 :] if len(row) == width and not is_comment(row)]
     texts = {k for k in range(width) if not any(row[k] and is_number(row[k]) for row in lower)}
     texts = {k for k in texts if not all(is_number(row[k]) for row in lower)}
-    if not 0 < len(texts) < width or len(lower) < 2:
-        return rows
-    warn(f"left out {counted(len(texts), 'column')} of text in {name}")
-    return [[cell for k, cell in enumerate(row) if k not in texts or len(row) != width] for row in rows]
+    return texts if len(texts) < width and len(lower) > 1 else set()
+
+
+def _with_corner(cells: Cells) -> list[list[str]]:
+    """The rows. R's write.table gives its row names no cell in the header, so they get an empty one."""
+    rows = [[_FLAGS.get(cell.lower(), cell) for cell in row] for row in cells.rows]
+    first = next((k for k, row in enumerate(rows) if not is_comment(row)), 0)
+    is_short = len(rows[first]) == cells.width - 1
+    numbered = len(rows) > first + 2 and all(row[0] == str(k) for k, row in enumerate(rows[first + 1 :], 1))
+    if is_short and (cells.quoted or numbered):
+        rows[first] = ["", *rows[first]]
+    return rows
+
+
+def _names(above: list[list[str]], width: int) -> list[str]:
+    """From the last row above the numbers that has a name for each column, or for each but an index."""
+    for row in reversed(above):
+        names = [cell.lstrip("# ") for cell in row]
+        filled = [name for name in names if name]
+        for candidate in (filled, " ".join(filled).split(), " ".join(filled).replace(",", " ").split()):
+            if len(candidate) == width and not (len(names) == width and len(filled) == width - 1):
+                return candidate
+        if len(names) == width and len(filled) == width - 1 and not is_comment(row):
+            return names
+        if any(map(str.isalnum, "".join(filled))):  # Only a rule of dashes is looked past.
+            break
+    return []
+
+
+def _first_row_is_names(body: list[list[str]], width: int, texts: set[int], cells: Cells, path: object) -> bool:
+    """Whether the first row with numbers in it is a header all the same."""
+    first = body[0]
+    if not all(map(is_number, first[next(k for k, cell in enumerate(first) if cell and is_number(cell)) :])):
+        return False
+    top = body[: max(4, 20_000 // width)]
+    numbers = [cell if k not in texts and is_number(cell) else "" for row in top for k, cell in enumerate(row)]
+    values = as_numbers(numbers, "it", cells).reshape(-1, width)
+    return np.isfinite(values[0]).any() and is_numeric_header(first, values, [row[0] for row in top], path)
+
+
+def read_numbers(file: File) -> Numbers:
+    """All the columns of numbers."""
+    cells = read_cells(file, 2**28)
+    rows, width = _with_corner(cells), cells.width
+    texts = _text_columns(rows, width)
+    numeric = [k for k in range(width) if k not in texts]
+
+    def is_data(row: list[str]) -> bool:
+        """A row with any number among its cells is data, however damaged. To take it for a header would lose it."""
+        return len(row) == width and not is_comment(row) and any(row[k] and is_number(row[k]) for k in numeric)
+
+    def has_no_text(row: list[str]) -> bool:
+        return all(is_number(cell) for k, cell in enumerate(row) if k not in texts or len(row) != width)
+
+    if (start := next((k for k, row in enumerate(rows) if is_data(row)), None)) is None:
+        raise InputError("it has no row of numbers, so it is in no known format or is cut short")
+    above = [row for row in rows[:start] if is_comment(row) or not has_no_text(row)]
+    body = [row for row in rows[:start] if row not in above] + [row for row in rows[start:] if not is_comment(row)]
+    if odd := next((row for row in body if len(row) != width), None):
+        raise InputError(f"the row {' '.join(odd)[:40]!r} is not {width} values, as others are: it may be cut short")
+    names, header = _names(above, width), None
+    is_named = bool(names) and not is_comment(above[-1])
+    if not is_named and is_data(body[0]) and _first_row_is_names(body, width, texts, cells, file.path):
+        names = body.pop(0)
+        header = as_numbers([names[k] if is_number(names[k]) else "" for k in numeric], "it", cells)
+    if texts:
+        warn(f"left out {counted(len(texts), 'column')} of text in {file.path}")
+        body = [[row[k] for k in numeric] for row in body]
+        names = [names[k] for k in numeric] if names else _names(above, len(numeric))
+    values = as_numbers([cell for row in body for cell in row], "it", cells).reshape(len(body), -1)
+    return Numbers(values, names, " ".join(map(" ".join, above)), header)
 
 
 def numeric_table(file: File) -> tuple[Array, list[str], str]:
-    """The numbers as rows, the columns' names (empty without a header), and all the text above the numbers."""
-    cells = read_cells(file, 2**28)
-    rows = [[_FLAGS.get(cell.lower(), cell) for cell in row] for row in cells.rows]
-    rows = _without_text_columns(rows, cells.width, file.path)
-    width = Cells(rows, cells.delimiter).width
-    # A row with any number among its cells is data, however damaged. To take it for a header would lose it.
-    has_numbers = (len(row) == width and not is_comment(row) and any(c and is_number(c) for c in row) for row in rows)
-    if (start := next((k for k, found in enumerate(has_numbers) if found), None)) is None:
-        raise InputError("it has no row of numbers, so it is in no known format or is cut short")
-    body = [row for k, row in enumerate(rows) if not is_comment(row) and (k >= start or all(map(is_number, row)))]
-    if odd := next((row for row in body if len(row) != width), None):
-        raise InputError(f"the row {' '.join(odd)[:40]!r} is not {width} values, as others are: it may be cut short")
-    values = as_numbers([cell for row in body for cell in row], "it", cells).reshape(len(body), -1)
-    names = [name for cell in (rows[start - 1] if start else []) if (name := cell.lstrip("# "))]
-    names = names if len(names) == width else " ".join(names).split()
-    return values, names if len(names) == width else [], " ".join(map(" ".join, rows[:start]))
+    """The numbers as rows but for an index, the columns' names (empty without a header), and the text above."""
+    table = read_numbers(file)
+    first = int(table.has_index)
+    return table.values[:, first:], table.names[first:], table.heading
+
+
+def _some(words: list[str]) -> str:
+    return ", ".join(words if len(words) < 5 else [*words[:3], "...", words[-1]])
 
 
 def load(file: File, options: Options) -> Data:
-    values, names, _ = numeric_table(file)
+    table, notes = read_numbers(file), []
+    values, names = table.values, table.names
+    if table.header is not None:
+        notes.append(f"has a header of numbers ({_some([name for name in names if name])}), which is no data")
     if options.column is not None:
         values = values[:, choose(names or [""] * values.shape[1], options.column)]
-    return Data("array", values.ravel() if 1 in values.shape else values, Origin(".npy"))
+    elif labels := label_columns(values, names, file.path):
+        shown = [repr(names[k]) if names and names[k] else _some([f"{x:g}" for x in values[:, k]]) for k in labels]
+        notes.append(f"has {counted(len(labels), 'column')} of labels ({'; '.join(shown)}), left out of the data")
+        values = np.delete(values, labels, axis=1)
+    return Data("array", values.ravel() if 1 in values.shape else values, Origin(".npy"), notes=tuple(notes))
