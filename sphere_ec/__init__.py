@@ -16,6 +16,8 @@ from sphere_ec.estimators.warping import bhpe, warp
 from sphere_ec.inference.compare import Comparison, compare
 from sphere_ec.inference.fit import GLMFit
 from sphere_ec.inference.glm import glm
+from sphere_ec.inference.permutation.result import PermutationTest
+from sphere_ec.inference.permutation.run import permutation_test
 from sphere_ec.io.reading import read
 from sphere_ec.io.spectra import read_spectrum
 from sphere_ec.io.surfaces import read_mesh
@@ -26,6 +28,7 @@ from sphere_ec.theory.fields import ChiSquared, FisherF, Gaussian, Hotelling, St
 from sphere_ec.theory.kinematic import expected_ec, threshold
 from sphere_ec.topology.betti import betti_curves
 from sphere_ec.topology.curves import ECCurve, ec_curve, euler_characteristic
+from sphere_ec.topology.enhancement import tfce
 from sphere_ec.topology.minkowski import MinkowskiFunctionals, minkowski_functionals
 from sphere_ec.version import __version__
 
@@ -46,6 +49,7 @@ __all__ = [
     "MeanEC",
     "Mesh",
     "MinkowskiFunctionals",
+    "PermutationTest",
     "Sphere",
     "StudentT",
     "__version__",
@@ -64,11 +68,13 @@ __all__ = [
     "lkc_regression",
     "mean_ec",
     "minkowski_functionals",
+    "permutation_test",
     "read",
     "read_mesh",
     "read_spectrum",
     "simulate",
     "smooth",
+    "tfce",
     "threshold",
     "warp",
     "write",

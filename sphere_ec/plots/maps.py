@@ -19,15 +19,24 @@ if TYPE_CHECKING:
     from matplotlib.colorbar import Colorbar
 
 _MASKED = (0.62, 0.62, 0.62, 1.0)
+_BAR = (1.03, 0.1, 0.028, 0.8)
 
 
-def _show(ax: Axes, picture: Picture, values: Array, colours: ScalarMappable, label: str | None) -> Colorbar | None:
+def _coloured(picture: Picture, values: Array, colours: ScalarMappable) -> Array:
     """NaN is grey, and the background clear."""
     seen = values[picture.points]
     image = np.where(np.isnan(seen)[..., np.newaxis], _MASKED, colours.to_rgba(seen))
     image[..., :3] *= np.expand_dims(np.clip(picture.light, 0, 1), -1)
     image[picture.points < 0] = (1, 1, 1, 0)
-    ax.imshow(image, aspect=picture.aspect, interpolation="antialiased" if max(seen.shape) > 500 else "nearest")
+    return image
+
+
+def _draw(ax: Axes, picture: Picture, image: Array) -> None:
+    ax.imshow(image, aspect=picture.aspect, interpolation="antialiased" if max(image.shape) > 500 else "nearest")
+
+
+def _show(ax: Axes, picture: Picture, values: Array, colours: ScalarMappable, label: str | None) -> Colorbar | None:
+    _draw(ax, picture, _coloured(picture, values, colours))
     for column, row, text in picture.captions:
         ax.text(column, row, text, ha="center", va="bottom", fontsize="small")
     if picture.captions or picture.note:
@@ -37,7 +46,7 @@ def _show(ax: Axes, picture: Picture, values: Array, colours: ScalarMappable, la
         )
     if label is None:
         return None
-    return ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0.1, 0.028, 0.8)), label=literal(label))
+    return ax.figure.colorbar(colours, cax=ax.inset_axes(_BAR), label=literal(label))
 
 
 def _graph(ax: Axes, values: Array, line: Line | None, label: str) -> Array:
@@ -104,4 +113,25 @@ def plot_statistic(
     assert bar is not None
     for limit in limits:
         bar.ax.axhline(limit, color="black", linewidth=1)
+    return ax
+
+
+def plot_marked(
+    values: Array, marked: Array, picture: Picture | Line | None, ax: Axes | None, label: str, meaning: str
+) -> Axes:
+    """A flat statistic, strong where it is `marked` and pale elsewhere."""
+    ax = axes_for(ax)
+    if not isinstance(picture, Picture):
+        places = _graph(ax, values, picture, label)
+        if marked.any():
+            ax.plot(places[marked], values[marked], "o", color=VERMILION, markersize=3, label=meaning)
+        return finish(ax, ax.get_xlabel(), label)
+    high = max(np.nanmax(abs(values)), 1e-6)
+    low, limits = (0, [1e-9]) if label == "F" else (-high, [1e-9, -1e-9])
+    _show(ax, picture, values, _thresholded_colours(low, high, []), None)
+    strong = _thresholded_colours(low, high, limits)
+    layer = _coloured(picture, values, strong)
+    layer[..., 3] *= marked[picture.points]
+    _draw(ax, picture, layer)
+    ax.figure.colorbar(strong, cax=ax.inset_axes(_BAR), label=f"{label}, where {meaning}")
     return ax
