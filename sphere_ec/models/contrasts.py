@@ -55,6 +55,22 @@ def _weights(contrast: Any, design: Design) -> tuple[Array, str]:
     return weights, "[" + "; ".join(map(numbers, np.atleast_2d(weights))) + "]"
 
 
+def _inestimable(label: str, design: Design) -> InputError:
+    tangled = 1 - (design.axes**2).sum(axis=0) > 1e-9
+    names, columns = np.array(design.names)[tangled], design.matrix[:, tangled]
+    listed = ", ".join(names if len(names) < 9 else [*names[:6], "...", names[-1]])
+    remedy = "drop one, or test a difference"
+    is_dummy = np.isin(columns, (0, 1)).all(axis=0) & columns.any(axis=0) & (columns.mean(axis=0) < 0.2)
+    if is_dummy.sum() > 2:
+        remedy += (
+            ". What is constant within each subject is lost among the subjects' own columns: take those out, and "
+            "name the subjects with groups= (--groups)"
+        )
+    return InputError(
+        f"contrast {label} cannot be estimated, because the design's columns {listed} are linearly dependent: {remedy}"
+    )
+
+
 def as_contrast(contrast: Any, design: Design) -> Contrast:
     """Check a vector or a name (t), or a matrix or a list of names (F)."""
     weights, label = _weights(contrast, design)
@@ -66,11 +82,7 @@ def as_contrast(contrast: Any, design: Design) -> Contrast:
     rows = rows / sizes / design.scale
     sizes, rows = sizes * abs(rows).max(axis=1, keepdims=True), rows / abs(rows).max(axis=1, keepdims=True)
     if abs(rows - rows @ design.axes.T @ design.axes).max() > 1e-6:
-        tangled = 1 - (design.axes**2).sum(axis=0) > 1e-9
-        raise InputError(
-            f"contrast {label} cannot be estimated, because the design's columns "
-            f"{', '.join(np.array(design.names)[tangled])} are linearly dependent: drop one, or test a difference"
-        )
+        raise _inestimable(label, design)
     in_basis = rows @ design.axes.T / design.singular
     gains = np.linalg.norm(in_basis, axis=1, keepdims=True)
     if weights.ndim == 1:

@@ -1,4 +1,4 @@
-"""Design tables, formulas and spectra."""
+"""Design tables and formulas."""
 
 from pathlib import Path
 
@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 
 import sphere_ec as sec
+from sphere_ec.io.matching import match_rows
 from sphere_ec.io.tables import read_table
-from sphere_ec.models.formulas import build_model, names_in
+from sphere_ec.models.formulas import build_model
+from sphere_ec.models.questions import read_question
+from sphere_ec.models.syntax import variables_in
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -36,6 +39,11 @@ VARIANTS = {
     "quoted decimal commas": "\n".join('"' + row.replace(";", '","') + '"' for row in EUROPEAN.splitlines()).encode(),
     "decomposed accents": CLEAN.replace("â", "a\u0302").encode(),
     "full-width keys": CLEAN.replace("patient", "\uff50atient", 1).replace("37", "\uff13\uff17").encode(),
+    "R's write.table": "\n".join(
+        f'"{k}" ' * bool(k) + '"' + row.replace(",", '" "') + '"' for k, row in enumerate(CLEAN.splitlines())
+    ).encode(),
+    "numpy's header": ("# " + CLEAN.replace(",", " ")).encode(),
+    "a line break in a cell": CLEAN.replace("\n", ',"seen\ntwice"\n').encode(),
     "shuffled": "\n".join(CLEAN.splitlines()[k] for k in (0, 4, 2, 6, 1, 5, 3)).encode(),
     "numbered subjects": "\n".join(CLEAN.replace("s0", "").splitlines()[k] for k in (0, 4, 2, 6, 1, 5, 3)).encode(),
 }
@@ -44,7 +52,14 @@ VARIANTS = {
 def model(content, formula="age * group", files=FILES):
     if content is not None:
         Path("table.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return build_model(formula, read_table("table.csv", names_in(formula)).matched(files)[0])
+    table = read_table("table.csv", [name for name, _ in variables_in(formula)])
+    return build_model(
+        formula, table.take(match_rows(table, files, "order" if len(table.names) < 3 and files is FILES else None).rows)
+    )
+
+
+def contrast(built, text):
+    return read_question(text, built).contrast
 
 
 def expected():
@@ -57,7 +72,7 @@ def expected():
 def test_saved_variants_give_the_same_design(name):
     built = model(VARIANTS[name])
     np.testing.assert_array_equal(built.design, expected())
-    assert built.contrast("Group:age") == built.design.columns[3]
+    assert contrast(built, "Group:age") == built.design.columns[3]
 
 
 def test_doubtful_groups_are_pointed_out():
@@ -101,9 +116,9 @@ def test_transforms_and_contrasts():
     np.testing.assert_allclose(
         built.design.iloc[:, 6:], np.c_[np.sqrt(AGES), np.square(AGES), AGES - np.mean(AGES), np.log(AGES)]
     )
-    assert built.contrast("subject") == list(built.design.columns[:6])
-    assert (built.contrast("1, -1"), built.contrast("1 0; 0 1")) == ([1, -1], [[1, 0], [0, 1]])
-    assert len(model(CLEAN, "poly(age, 2) + group").contrast("poly(age, 2), group")) == 3
+    assert contrast(built, "subject") == list(built.design.columns[:6])
+    assert (contrast(built, "1, -1"), contrast(built, "1 0; 0 1")) == ([1, -1], [[1, 0], [0, 1]])
+    assert len(contrast(model(CLEAN, "poly(age, 2) + group"), "poly(age, 2), group")) == 3
 
 
 @pytest.mark.parametrize(
@@ -129,9 +144,74 @@ def test_transforms_and_contrasts():
         (CLEAN, "{age.to_csv('x')}", "cannot hold"),
         (CLEAN, "I(age.values)", "no column 'age.values'"),
         (CLEAN, "I(9**9**9)", "powers"),
+        (CLEAN, "I(age + 5**5**5**5)", "powers"),
+        (CLEAN, "(" + " + ".join(["age"] * 40) + ")**6", "expands to more than"),
+        (CLEAN, ":".join(["(age + group + subject)"] * 30), "expands to more than"),
+        (CLEAN, "subject:C(age):C(log(age)):C(sqrt(age)):poly(age, 4)", "crosses too many groups"),
+        (CLEAN, "group + (1 | subject)", "--groups subject"),
+        (CLEAN, "group + (age || subject)", "--groups subject"),
+        (CLEAN, "0", "nothing to fit"),
+        (CLEAN.replace("s03", '"s03'), "age", "never closed"),
+        (CLEAN.replace("37.0", "#DIV/0!"), "age", "no value in the row 's03"),
     ],
 )
 def test_what_is_wrong_or_unclear_is_named(content, formula, message):
     with pytest.raises(sec.InputError, match=message):
         model(content, formula)
     assert [path.name for path in Path().iterdir()] in (["table.csv"], [])
+
+
+def test_names_like_the_formulas_own_stay_text():
+    built = model(CLEAN.replace("patient", "level0_7_").replace("contrôle", "column3_"), "group")
+    assert list(built.design.columns) == ["Intercept", "group[T.level0_7_]"]
+
+
+@pytest.mark.parametrize("place", ["XFD9000", "B50000", "ZZ3"])
+def test_a_far_off_cell_is_left_out(place):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in [("age", "group"), *zip(AGES, GROUPS, strict=True)]:
+        book.active.append(row)
+    book.active[place] = 1
+    book.save("table.csv")
+    with pytest.warns(sec.DataWarning, match=f"1 cell .* at {place}"):
+        np.testing.assert_array_equal(model(None).design, expected())
+
+
+SCORES = [104, 97, 121, 88, 112, 130, 95, 101, 117, 109]
+
+
+@pytest.mark.parametrize(
+    ("values", "code"),
+    [
+        (SCORES, -9999),
+        (SCORES, 999),
+        (SCORES, -4),
+        (SCORES, 0),
+        (SCORES, 1e9),
+        ([0, 1] * 5, 9),
+        ([0.1, -0.4, 0.3], -99),
+    ],
+)
+def test_codes_for_missing_are_pointed_out(values, code):
+    Path("t.csv").write_text("x\n" + "\n".join(map(str, [*values, code])))
+    with pytest.warns(sec.DataWarning, match=f"holds {code}, far from"):
+        assert read_table("t.csv").covariate("x")[-1] == code
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [*SCORES, 99],
+        [-1, 1] * 4,
+        [-1, 0, 1] * 3,
+        [0, 0, 0, 10, 12],
+        [640, 999, 810, 930],
+        [-1, *range(12)],
+        [-999, 800, -420, 77],
+    ],
+)
+def test_ordinary_values_are_no_codes(values):
+    Path("t.csv").write_text("x\n" + "\n".join(map(str, values)))
+    np.testing.assert_array_equal(read_table("t.csv").covariate("x"), values)

@@ -1,0 +1,278 @@
+"""The rows of a table, matched to the files that its columns name."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sphere_ec.errors import InputError, counted, warn
+from sphere_ec.io.clues import Clue, Key, Names, Trust
+from sphere_ec.io.names import names_ids, names_index, names_paths
+from sphere_ec.io.tables import Table
+
+ORDER = "order"
+# Subject, session, task and run; chosen among the likeliest columns.
+_MOST_COLUMNS, _MOST_CLUES = 4, 12
+_NEARLY_ALL = 0.75
+_OR_ORDER = "if the rows are in the order of the files, give --match order"
+
+Keys = tuple[Key | None, ...]
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """Each field's row of the table, or None if it has none; and the columns that said so, none if order did."""
+
+    rows: list[int | None]
+    columns: tuple[str, ...] = ()
+
+    @property
+    def how(self) -> str:
+        """For the summary."""
+        if not self.columns:
+            return "in order"
+        return f"by the column{'s' * (len(self.columns) > 1)} {' and '.join(map(repr, self.columns))}"
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """What comes of matching by some columns together. `counts` holds the number of fields in each file."""
+
+    clues: tuple[Clue, ...]
+    counts: Sequence[int]
+
+    @cached_property
+    def _file_keys(self) -> list[Keys]:
+        return list(zip(*(clue.files for clue in self.clues), strict=True))
+
+    @cached_property
+    def candidates(self) -> list[list[int]]:
+        """For each file, the rows that agree with its name."""
+        rows = defaultdict(list)
+        for row, keys in enumerate(zip(*(clue.rows for clue in self.clues), strict=True)):
+            if None not in keys:
+                rows[keys].append(row)
+        return [rows.get(keys, []) for keys in self._file_keys]
+
+    @cached_property
+    def sharing(self) -> list[int]:
+        """For each file, the number of files with its keys."""
+        sizes = Counter(self._file_keys)
+        return [sizes[keys] for keys in self._file_keys]
+
+    @cached_property
+    def shares_rows(self) -> bool:
+        """Whether the table has a row for each subject, and the files are several scans of them."""
+        shared = {rows[0] for rows, sharing in zip(self.candidates, self.sharing, strict=True) if rows and sharing > 1}
+        is_single = max(map(len, self.candidates)) == 1 and max(self.counts) == 1
+        return is_single and len(shared) > 1 and self.trust > Trust.NUMBER
+
+    @cached_property
+    def settled(self) -> list[bool]:
+        """For each file, whether it has a row for each of its fields."""
+        files = zip(self.candidates, self.counts, self.sharing, strict=True)
+        return [len(rows) == count and (sharing == 1 or self.shares_rows) for rows, count, sharing in files]
+
+    @cached_property
+    def spare_rows(self) -> list[int]:
+        """The rows that agree with no file."""
+        return sorted(set(range(len(self.clues[0].rows))).difference(*self.candidates))
+
+    @property
+    def is_perfect(self) -> bool:
+        return all(self.settled) and not self.spare_rows
+
+    @property
+    def trust(self) -> Trust:
+        return min(clue.trust for clue in self.clues)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(clue.column for clue in self.clues)
+
+    @cached_property
+    def progress(self) -> tuple[int, int]:
+        """The distinct keys that files and rows have in common, and the files that have rows of their own."""
+        own = sum(settled and sharing == 1 for settled, sharing in zip(self.settled, self.sharing, strict=True))
+        return len({rows[0] for rows in self.candidates if rows}), own
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """The greatest is believed."""
+        mean_aptness = sum(clue.aptness for clue in self.clues) / len(self.clues)
+        return self.trust > Trust.NUMBER, self.is_perfect, *self.progress, self.trust, mean_aptness
+
+    @property
+    def is_meant(self) -> bool:
+        """Whether the columns agree with so many files that they must be there to name them."""
+        if self.is_perfect:
+            return True
+        first, n_keys = self.clues[0], self.progress[0]
+        if self.trust == Trust.NUMBER and any(names_index(column) for column in self.columns):
+            return False
+        if (names_ids(first.column) or names_paths(first.column)) and not first.loosened and n_keys > 1:
+            return True
+        return sum(self.settled) >= max(2, _NEARLY_ALL * min(len(self.counts), len(first.rows)))
+
+
+def _attempts(clues: list[Clue], counts: Sequence[int]) -> Iterator[_Attempt]:
+    """Each column alone, and each combination in which every further column tells more files apart."""
+    singles = [_Attempt((clue,), counts) for clue in clues]
+    yield from singles
+    if any(single.is_perfect and single.trust > Trust.NUMBER and not single.shares_rows for single in singles):
+        return
+    repeating = [clue for clue in clues if len(set(clue.rows)) < len(clue.rows)]
+    repeating.sort(key=lambda clue: (clue.trust > Trust.NUMBER, sum(map(bool, clue.files)), clue.aptness), reverse=True)
+    likeliest = sorted(repeating[:_MOST_CLUES], key=lambda clue: -len(set(clue.files)))
+
+    def extended(attempt: _Attempt, start: int) -> Iterator[_Attempt]:
+        for k, clue in enumerate(likeliest[start:], start):
+            finer = _Attempt((*attempt.clues, clue), counts)
+            if clue.column not in attempt.columns and finer.progress > attempt.progress:
+                yield finer
+                if len(finer.clues) < _MOST_COLUMNS and not all(finer.settled):
+                    yield from extended(finer, k + 1)
+
+    for k, clue in enumerate(likeliest):
+        yield from extended(_Attempt((clue,), counts), k + 1)
+
+
+class _Matcher:
+    def __init__(self, table: Table, fields: Sequence[str], lenient: bool) -> None:
+        self._table, self._fields, self._lenient = table, fields, lenient
+        counts = Counter(fields)
+        self._files, self._counts = list(counts), list(counts.values())
+
+    def attempts(self, columns: Sequence[str], *, trusted: bool = False) -> list[_Attempt]:
+        """By these columns, the likeliest first."""
+        names, table = Names(self._files), self._table
+        clues = [clue for name in columns for clue in names.clues(name, table.column(name), table.path.parent)]
+        if trusted:
+            clues = [replace(clue, trust=max(clue.trust, Trust.LABEL), doubtful=False) for clue in clues]
+        return sorted(_attempts(clues, self._counts), key=lambda attempt: attempt.rank, reverse=True)
+
+    def _label(self, attempt: _Attempt) -> str:
+        return f"{Pairing([], attempt.columns).how.removeprefix('by ')} of {self._table.path}"
+
+    def _pairs(self, rows: Sequence[int | None], columns: Sequence[str] = ()) -> str:
+        pairs = [(file, row) for file, row in zip(self._fields, rows, strict=True) if row is not None][:3]
+        return "; ".join(f"{file} with {self._table.row_text(row, columns, 40)!r}" for file, row in pairs)
+
+    def _rows(self, attempt: _Attempt) -> list[int | None]:
+        queues = {file: iter(rows) for file, rows in zip(self._files, attempt.candidates, strict=True)}
+        return [next(queues[file], None) for file in self._fields]
+
+    def _refuse_unsettled(self, attempt: _Attempt) -> None:
+        label, drop = self._label(attempt), "leave out what has no match with --drop-incomplete"
+        or_order = f"; {_OR_ORDER}" * (len(self._fields) == len(self._table.rows))
+        files = list(zip(self._files, attempt.candidates, self._counts, attempt.settled, strict=True))
+        for file, rows, count, _ in files:
+            if len(rows) != count and (rows or not self._lenient):
+                remedy = "add a column of the files' paths" if rows else f"correct the table, or {drop}"
+                raise InputError(
+                    f"{file} matches {counted(len(rows), 'row')} of {label}, but needs "
+                    f"{'one' if count == 1 else f'{count}, one for each of its fields'}: {remedy}{or_order}"
+                )
+        if crowded := [(file, rows) for file, rows, _, settled in files if rows and not settled]:
+            first, second, *_ = (file for file, rows in crowded if rows == crowded[0][1])
+            raise InputError(f"{first} and {second} match one row of {label}: give each its own row{or_order}")
+        if attempt.spare_rows and not self._lenient:
+            row, more = self._table.row_text(attempt.spare_rows[0], attempt.columns), len(attempt.spare_rows) - 1
+            raise InputError(
+                f"the row {row!r} of {self._table.path} has no file{f', nor have {more:,} more' * bool(more)}: add "
+                f"the files, or {drop}"
+            )
+
+    def by(self, attempts: list[_Attempt]) -> Pairing:
+        """By the first of the attempts, unless another is as good and disagrees."""
+        best = attempts[0]
+        self._refuse_unsettled(best)
+        rows = self._rows(best)
+        for rival in attempts[1:]:
+            if rival.rank == best.rank and sum(rival.settled) == sum(best.settled) and self._rows(rival) != rows:
+                raise InputError(
+                    f"the files match {self._label(best)}, and in another way {self._label(rival)}: say which names "
+                    "them with --match, or add a column of their paths"
+                )
+        if any(clue.doubtful for clue in best.clues) and rows != list(range(len(rows))):
+            warn(
+                f"took {self._label(best)} to number the files, and so paired {self._pairs(rows, best.columns)}: "
+                f"confirm it with --match; {_OR_ORDER}"
+            )
+        return Pairing(rows, best.columns)
+
+    def in_order(self) -> Pairing:
+        n_rows, n_fields = len(self._table.rows), len(self._fields)
+        if n_rows != n_fields:
+            raise InputError(
+                f"{self._table.path} has {counted(n_rows, 'row')}, but there are {counted(n_fields, 'field')}: it "
+                "needs one row for each, under one row of names, or a column that names the files"
+            )
+        return Pairing(list(range(n_fields)))
+
+    def as_a_last_resort(self, attempts: list[_Attempt]) -> Pairing:
+        """In order, unless a column such as the group shows that order is wrong."""
+        pairing = self.in_order()
+        for attempt in attempts:
+            rows_of = dict(zip(self._files, map(set, attempt.candidates), strict=True))
+            is_whole = all(attempt.candidates) and not attempt.spare_rows and attempt.trust >= Trust.TEXT
+            wrong = [row for row, file in enumerate(self._fields) if row not in rows_of[file]]
+            if is_whole and wrong:
+                raise InputError(
+                    f"no column of {self._table.path} names each file, and its rows are not in their order: "
+                    f"{self._fields[wrong[0]]} would get {self._table.row_text(wrong[0], attempt.columns)!r}. Add a "
+                    f"column of the files' paths; {_OR_ORDER}"
+                )
+        warn(
+            f"no column of {self._table.path} names the files, so its rows were taken in order: "
+            f"{self._pairs(pairing.rows)}. Check that, and confirm it with --match order"
+        )
+        return pairing
+
+
+def match_columns(table: Table, match: str | None) -> list[str]:
+    """The columns that --match names: one, or several with commas."""
+    if match is None or match == ORDER:
+        return []
+    return [table.find(name.strip()) for name in ([match] if match in table.names else match.split(","))]
+
+
+def match_rows(
+    table: Table,
+    fields: Sequence[str],
+    match: str | None = None,
+    *,
+    measures: Collection[str] = (),
+    lenient: bool = False,
+) -> Pairing:
+    """Find each field's row, given the name of its file.
+
+    The `measures` are covariates, whose numbers do not name files unless more than their values says so. If
+    `lenient`, files may lack a row and rows a file.
+    """
+    matcher = _Matcher(table, fields, lenient)
+    if columns := match_columns(table, match):
+        if not (attempts := matcher.attempts(columns, trusted=True)):
+            raise InputError(
+                f"--match is {match!r}, but values such as {table.row_text(0, columns)!r} are not in the names of "
+                f"the files, such as {fields[0]}: name another column; {_OR_ORDER}"
+            )
+        return matcher.by(attempts)
+    if match == ORDER or len(set(fields)) == 1:
+        return matcher.in_order()
+
+    def is_chance(attempt: _Attempt) -> bool:
+        return attempt.trust == Trust.NUMBER and set(attempt.columns) <= set(measures)
+
+    attempts = matcher.attempts(list(dict.fromkeys(table.names)))
+    if meant := [attempt for attempt in attempts if attempt.is_meant and not is_chance(attempt)]:
+        return matcher.by(meant)
+    for name in filter(names_paths, table.names):
+        if not any(map(str.isdecimal, table.column(name))):
+            raise InputError(
+                f"{fields[0]} matches 0 rows of the column {name!r} of {table.path}, which holds names such as "
+                f"{table.row_text(0, [name])!r}: correct them; {_OR_ORDER}"
+            )
+    return matcher.as_a_last_resort(attempts)
