@@ -74,6 +74,41 @@ def gudhi_grid(field, mask, levels, connectivity, periodic):
     return _from_persistence(gudhi.CubicalComplex(**cells), levels)
 
 
+def _diagrams(filtered, **options):
+    """By dimension, the (birth, death) pairs of a complex filtered by minus the field, but those born at infinity."""
+    found = {}
+    for dim, (birth, death) in filtered.persistence(homology_coeff_field=2, **options):
+        if -np.inf < birth < death:
+            found.setdefault(dim, []).append((-birth, -death))
+    return found
+
+
+def simplicial_diagrams(simplices, field, mask, relative):
+    """Relative to the mask, its cells are there from the start, and so is a cone on them."""
+    times = np.where(mask, -np.asarray(field, float), -np.inf if relative else np.inf).ravel()
+    tree = gudhi.SimplexTree()
+    for simplex in simplices:
+        vertices = [int(vertex) for vertex in simplex]
+        tree.insert(vertices, -np.inf)
+        tree.insert([len(times), *(vertex for vertex in vertices if times[vertex] == -np.inf)], -np.inf)
+    for vertex, time in enumerate(times):
+        tree.insert([vertex, len(times)] if time == -np.inf else [vertex], -np.inf)
+        tree.assign_filtration([vertex], time)
+    tree.make_filtration_non_decreasing()
+    return _diagrams(tree, persistence_dim_max=True)
+
+
+def cubical_diagrams(field, grid, relative):
+    """Relative to the mask, one more axis leads through the mask to a whole copy of the grid, there from the start."""
+    times, periodic = np.where(grid.mask, -field.astype(float), np.inf), list(grid.periodic)
+    if relative:
+        early = np.full(grid.shape, -np.inf)
+        times = np.stack([np.where(grid.mask, times, early), np.where(grid.mask, np.inf, early), early])
+        periodic = [False, *periodic]
+    cells = {"vertices" if grid.connectivity == "cubical" else "top_dimensional_cells": times}
+    return _diagrams(gudhi.PeriodicCubicalComplex(**cells, periodic_dimensions=periodic))
+
+
 def count_cells(domain, field, levels):
     """The definition: cells whose vertices are all at or above the level, with alternating signs."""
     flat = np.ravel(field)

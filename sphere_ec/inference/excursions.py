@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from sphere_ec.checks import Array
 from sphere_ec.domains.base import Domain
+from sphere_ec.threads import spans
+from sphere_ec.topology.trees import graph_pieces
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,17 @@ def excursions(heights: Array, signs: Array, level: float, domain: Domain) -> Ex
     """Where flat `heights` reach the level. Points are joined by the domain's edges, if their signs agree."""
     points = np.flatnonzero(heights >= level)
     order = np.argsort(-heights[points], kind="stable")
-    ranks = np.full(domain._size, -1)
-    ranks[points[order]] = np.arange(len(points))
-    centres, others = (
-        domain._cells.star(points, 1) if domain.dim and len(points) else (points[:0], points[:0, np.newaxis])
-    )
-    joined = (ranks[others[:, 0]] >= 0) & (signs[centres] == signs[others[:, 0]])
-    ends = ranks[centres[joined]], ranks[others[joined, 0]]
-    graph = scipy.sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(len(points),) * 2)
-    labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-    is_peak = np.ones(len(points), bool)
-    is_peak[np.maximum(*ends)] = False
-    return Excursions(points[order], np.unique(labels, return_index=True)[1].argsort().argsort()[labels], is_peak)
+    ranks = np.empty(len(points), np.int32)
+    ranks[order] = np.arange(len(points))
+    edges = [np.empty((0, 2), np.int32)]
+    for first, last in spans(len(points), 8 + 8 * int(domain._cells.degree)):
+        counts, others = domain._cells.adjacent(points[first:last])
+        centres = np.repeat(np.arange(first, last), counts)
+        joined = (others < points[centres]) & (heights[others] >= level) & (signs[others] == signs[points[centres]])
+        edges.append(np.column_stack([ranks[centres[joined]], ranks[np.searchsorted(points, others[joined])]]))
+    # With ranks for heights there is no tie, and the order of the tops is that of their ranks.
+    peaks, tops = graph_pieces(-np.arange(len(points), dtype=np.float64), np.concatenate(edges))
+    is_peak = np.zeros(len(points), bool)
+    is_peak[peaks] = True
+    numbers = np.cumsum(tops == np.arange(len(points))) - 1
+    return Excursions(points[order], numbers[tops], is_peak)

@@ -1,26 +1,36 @@
-"""Betti curves, from gudhi's persistent homology."""
+"""Betti curves, and counts of peaks."""
 
 from __future__ import annotations
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from sphere_ec.checks import Array, as_levels
+from sphere_ec.checks import Array, as_flag, as_levels
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import check_fields, drop_missing
-from sphere_ec.memory import require_memory
+from sphere_ec.topology.homology import Homology, count_above
 
 
-def betti_curves(field: ArrayLike, domain: Domain, levels: ArrayLike) -> Array:
+def homology_of(field: ArrayLike, domain: Domain, relative: bool) -> tuple[Homology, Domain]:
+    """The homology of a user's field, and the domain that is left where it has values."""
+    relative = as_flag(relative, "relative")
+    fields = drop_missing(check_fields(field, domain, name="field", one=True))
+    return Homology(fields.values[0], fields.domain._cells, relative, repr(fields.domain)), fields.domain
+
+
+def betti_curves(field: ArrayLike, domain: Domain, levels: ArrayLike, *, relative: bool = False) -> Array:
     """The Betti numbers of {field >= level}: pieces, loops, voids and so on, with coefficients modulo 2.
 
-    This builds the whole complex in gudhi, which takes hundreds of times as long as `ec_curve`.
+    Spheres, surfaces and grids of up to three axes take a few times as long as `ec_curve`. Other domains go to gudhi,
+    which takes hundreds of times as long.
 
     Parameters
     ----------
     field : array of shape domain.shape
     domain : Sphere, Mesh, Grid or Complex
-    levels : sequence of float
+    levels : sequence of float, in any order
+    relative : bool
+        Whether to take the homology relative to the mask. A piece that touches the mask is then no piece, and an arc
+        between two places on the mask is a loop.
 
     Returns
     -------
@@ -34,13 +44,11 @@ def betti_curves(field: ArrayLike, domain: Domain, levels: ArrayLike) -> Array:
            [0, 1],
            [0, 0]])
     """
-    fields, levels = drop_missing(check_fields(field, domain, name="field", one=True)), as_levels(levels)
-    require_memory(150 * 2**domain.dim * fields.domain.n_points, f"gudhi's complex for {domain!r}")
-    filtration = fields.domain._cells.filtration(fields.values[0])
-    # Filtered by minus the field, a class is there from its birth up to, but not at, its death.
-    moments = np.minimum(-levels, np.finfo(np.float64).max)
-    curves = []
-    for k in range(domain.dim + 1):
-        births, deaths = np.sort(np.reshape(filtration.persistence_intervals_in_dimension(k), (-1, 2)), axis=0).T
-        curves.append(np.searchsorted(births, moments, "right") - np.searchsorted(deaths, moments, "right"))
-    return np.array(curves)
+    levels = as_levels(levels)
+    return homology_of(field, domain, relative)[0].betti(levels)
+
+
+def peak_counts(field: ArrayLike, domain: Domain, levels: ArrayLike) -> Array:
+    """How many local maxima lie at or above each level. A plateau counts once."""
+    levels = as_levels(levels)
+    return count_above(homology_of(field, domain, False)[0].pieces.heights, levels)

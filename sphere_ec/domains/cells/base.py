@@ -11,11 +11,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from sphere_ec.checks import Array, frozen
+from sphere_ec.domains.cells.tiles import Tiles
 from sphere_ec.domains.sweep import sweep
 from sphere_ec.domains.triangulation import Patch
 
 if TYPE_CHECKING:
     from sphere_ec.kernels.tally import Sink
+
+# What gudhi takes for each simplex, and for each cube, with the arrays that feed it.
+SIMPLEX_BYTES, CUBE_BYTES = 120, 50
 
 
 class Cells(ABC):
@@ -27,6 +31,10 @@ class Cells(ABC):
     listed = True
     # Whether neighbours have indices that are near one another.
     well_ordered = True
+    # Whether there are `tiles`, and the lattice within them.
+    tiled, connectivity = False, "simplicial"
+    # What is known of the whole domain: that it has no boundary, and that it has no loop.
+    closed = simply_connected = False
 
     def __init__(self, shape: tuple[int, ...], dim: int, kept: Array) -> None:
         self.shape, self.dim, self.kept, self.size = shape, dim, kept, math.prod(shape)
@@ -61,6 +69,11 @@ class Cells(ABC):
     def degree(self) -> float:
         """The mean number of a point's neighbours, or a bound on it."""
 
+    @property
+    def has_dual(self) -> bool:
+        """Whether the complement of a set has a merge tree: on the tiles, or on the `dual_graph`."""
+        return self.tiled
+
     def _listed_inside(self, table: Array) -> tuple[Array, Array]:
         """The result of `adjacent`, from a row of neighbours for each point, with -1 for none."""
         inside = table >= 0
@@ -89,14 +102,64 @@ class Cells(ABC):
         occupied = [k for k, run in enumerate(runs) if run.any()]
         return np.array([firsts[k] + runs[k].argmax() for k in occupied[:: -(-len(occupied) // 16)]])
 
-    def filtration(self, field: Array) -> Any:
-        """A gudhi complex filtered by minus the flat `field`, in which masked cells never appear."""
+    @abstractmethod
+    def _with_mask(self, kept: Array) -> Cells:
+        """The same cells inside another mask."""
+
+    @cached_property
+    def _whole_domain(self) -> Cells:
+        return self._with_mask(frozen(np.empty(0, bool)))
+
+    @property
+    def unmasked(self) -> Cells:
+        """The cells of the whole domain."""
+        return self._whole_domain if self.kept.size else self
+
+    @property
+    def edges(self) -> Array:
+        """The pairs of neighbours inside the mask, which exist even where cells are not listed."""
+        points = np.flatnonzero(self.mask)
+        counts, others = self.adjacent(points)
+        pairs = np.column_stack([np.repeat(points, counts), others])
+        return pairs[pairs[:, 0] < pairs[:, 1]]
+
+    def tiles(self) -> Tiles:
+        """The whole domain cut into lattices, if it is `tiled`."""
+        raise NotImplementedError
+
+    @property
+    def dual_graph(self) -> tuple[Array, Array, Array]:
+        """For a surface that is not tiled: its triangles, their edges, and the two triangles beside each edge.
+
+        An edge of the boundary has the outside, whose number follows the triangles', on its other side.
+        """
+        raise NotImplementedError
+
+    @property
+    @abstractmethod
+    def reduction_bytes(self) -> float:
+        """About how much memory `reduced` takes."""
+
+    def reduced(self, field: Array, relative: bool) -> list[Array]:
+        """The diagram of each dimension, from gudhi. Relative to the mask, that is set at infinity under a cone."""
         import gudhi
 
-        tree = gudhi.SimplexTree()
+        cells, tree = self.unmasked if relative else self, gudhi.SimplexTree()
+        times = np.append(np.where(self.mask.ravel(), -field.astype(np.float64), -np.inf), -np.inf)
         for k in range(self.dim + 1):
-            cells = self.of_dimension(k) if k else np.flatnonzero(self.mask)[:, np.newaxis]
-            # A copy, since gudhi 3.13 passes over the values of an array that has a stride of 0.
-            tree.insert_batch(cells.T.copy(), -field[cells].min(axis=1).astype(np.float64))
+            rows = cells.of_dimension(k) if k else np.flatnonzero(cells.mask)[:, np.newaxis]
+            entered = times[rows].max(axis=1)
+            # Copies, since gudhi 3.13 passes over the values of an array that has a stride of 0.
+            tree.insert_batch(rows.T.copy(), entered)
+            if relative:
+                cone = np.pad(rows[entered == -np.inf], [(0, 0), (0, 1)], constant_values=self.size)
+                tree.insert_batch(cone.T.copy(), np.full(len(cone), -np.inf))
         tree.compute_persistence(homology_coeff_field=2, persistence_dim_max=True)
-        return tree
+        diagrams = [-intervals(tree, k) for k in range(self.dim + 1)]
+        return [diagram[diagram[:, 0] < np.inf] for diagram in diagrams]
+
+
+def intervals(filtered: Any, k: int) -> Array:
+    """The intervals of a gudhi complex that are not empty, as rows."""
+    found = np.reshape(filtered.persistence_intervals_in_dimension(k), (-1, 2))
+    return found[found[:, 0] < found[:, 1]]

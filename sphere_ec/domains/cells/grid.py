@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
-from sphere_ec.domains.cells.base import Cells
+from sphere_ec.domains.cells import tiles
+from sphere_ec.domains.cells.base import CUBE_BYTES, SIMPLEX_BYTES, Cells, intervals
+from sphere_ec.domains.cells.tiles import Tiles
 from sphere_ec.domains.stencils import (
     Cell,
     cell_types,
@@ -46,6 +48,7 @@ class GridCells(Cells):
         self.connectivity, self.periodic = connectivity, periodic
         self.is_simplicial = connectivity == "simplicial"
         self.listed = connectivity != "full" or self.dim == 1
+        self.tiled, self.closed, self.simply_connected = self.dim <= 3, all(periodic), not any(periodic)
 
     @cached_property
     def _axes(self) -> Array:
@@ -140,13 +143,37 @@ class GridCells(Cells):
         for first, last in spans(self.shape[0], self.size // self.shape[0] * 4**self.dim):
             yield Patch(template, partial(self._corners, cube, first, last))
 
-    def filtration(self, field: Array) -> Any:
+    def _with_mask(self, kept: Array) -> GridCells:
+        return GridCells(self.shape, kept, self.connectivity, self.periodic)
+
+    def tiles(self) -> Tiles:
+        return tiles.grid_tiles(self.shape, self.periodic, tiles.TILE_SHAPES[self.dim])
+
+    @property
+    def reduction_bytes(self) -> float:
         if self.is_simplicial:
-            return super().filtration(field)
+            return SIMPLEX_BYTES * self.size * sum(len(cell_types(self.dim, k, True)) for k in range(self.dim + 1))
+        return CUBE_BYTES * math.prod(2 * length + 1 for length in self.shape)
+
+    def _cubes(self, times: Array, closed_voxels: bool) -> list[Array]:
+        """gudhi's intervals of each dimension, for the times at which the points enter."""
         import gudhi
 
-        values = np.where(self.mask, -field.reshape(self.shape).astype(np.float64), np.inf)
-        given = {"top_dimensional_cells" if self.connectivity == "full" else "vertices": values}
+        given = {"top_dimensional_cells" if closed_voxels else "vertices": times}
         cubes = gudhi.PeriodicCubicalComplex(**given, periodic_dimensions=list(self.periodic))
         cubes.compute_persistence(homology_coeff_field=2)
-        return cubes
+        return [intervals(cubes, k) for k in range(self.dim + 1)]
+
+    def reduced(self, field: Array, relative: bool) -> list[Array]:
+        if self.is_simplicial:
+            return super().reduced(field, relative)
+        values, is_full = field.reshape(self.shape).astype(np.float64), self.connectivity == "full"
+        if not relative:
+            return [-found for found in self._cubes(np.where(self.mask, -values, np.inf), is_full)]
+        # Cubes make no cone. But by duality, a class of dimension k of the kept points below the level, with the outside,
+        # is one of dimension dim - 1 - k above it; or, if it never dies, one of dimension dim - k.
+        margins = [(int(not wraps),) * 2 for wraps in self.periodic]
+        below = self._cubes(np.pad(np.where(self.mask, values, np.inf), margins, constant_values=-np.inf), not is_full)
+        dying = [found[found[:, 1] < np.inf, ::-1] for found in below[-2::-1]] + [np.empty((0, 2))]
+        lasting = [found[(found[:, 1] == np.inf) & (found[:, 0] > -np.inf)] * [1, -1] for found in below[::-1]]
+        return [np.concatenate(parts) for parts in zip(dying, lasting, strict=True)]

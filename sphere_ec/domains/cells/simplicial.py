@@ -11,7 +11,7 @@ import scipy
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
-from sphere_ec.domains.cells.base import Cells
+from sphere_ec.domains.cells.base import SIMPLEX_BYTES, Cells
 from sphere_ec.domains.indices import cells_at, faces_of
 from sphere_ec.domains.triangulation import Patch, simplex_template, stored_patches, surface_template
 from sphere_ec.threads import thread_count, thread_map
@@ -133,3 +133,31 @@ class SimplicialCells(Cells):
             yield from stored_patches(simplex_template(1, short / 2), edges[shortfall == short])
         yield from stored_patches(surface_template(), self._nearby_triangles)
         yield from stored_patches(simplex_template(3), self.of_dimension(3))
+
+    def _with_mask(self, kept: Array) -> SimplicialCells:
+        return SimplicialCells(self.simplices, self._degrees, self.size, kept)
+
+    @property
+    def edges(self) -> Array:
+        return self.of_dimension(1)
+
+    @cached_property
+    def has_dual(self) -> bool:
+        return self.dim == 2 and bool(self._degrees.max() <= 2)
+
+    @cached_property
+    def dual_graph(self) -> tuple[Array, Array, Array]:
+        triangles = self._nearby_triangles
+        edges = triangles[:, [0, 1, 0, 2, 1, 2]].reshape(-1, 2)
+        keys = edges[:, 0].astype(np.int64) * self.size + edges[:, 1]
+        order = np.argsort(keys, kind="stable")
+        shared = np.diff(keys[order]) == 0
+        # Each edge is listed with the first of its triangles, so that they keep an order that suits the cache.
+        others = np.full(len(edges), len(triangles))
+        others[order[:-1][shared]], others[order[1:][shared]] = order[1:][shared] // 3, -1
+        listed = np.flatnonzero(others >= 0)
+        return triangles, edges[listed], np.column_stack([listed // 3, others[listed]]).astype(np.int32)
+
+    @property
+    def reduction_bytes(self) -> float:
+        return SIMPLEX_BYTES * (self.size + sum(map(len, self.simplices.values())))

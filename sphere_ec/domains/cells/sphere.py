@@ -10,7 +10,9 @@ import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
-from sphere_ec.domains.cells.base import Cells
+from sphere_ec.domains.cells import tiles
+from sphere_ec.domains.cells.base import SIMPLEX_BYTES, Cells
+from sphere_ec.domains.cells.tiles import Tiles
 from sphere_ec.domains.indices import faces_of
 from sphere_ec.domains.triangulation import Patch, is_whole, surface_template
 from sphere_ec.memory import require_memory
@@ -41,20 +43,10 @@ def nested_tables(nside: int) -> tuple[Array, Array, Array]:
     return frozen(spread), frozen(links), frozen(later)
 
 
-def neighbour_table(nside: int, nest: bool, pixels: Array) -> Array:
-    """A row of six neighbours for each pixel, with -1 in place of any that it lacks."""
-    if nest:
-        import healpy
-
-        pixels = healpy.nest2ring(nside, pixels)
-    links = kernels.sphere.links(nside, pixels.astype(np.int64))
-    present = links[:, 1:] >= 0
-    table = np.where(present, links[:, 1:], 0)
-    return np.where(present, healpy.ring2nest(nside, table) if nest else table, -1)
-
-
 class SphereCells(Cells):
     """The same triangulation, in RING or in NESTED order."""
+
+    tiled = closed = simply_connected = True
 
     def __init__(self, nside: int, nest: bool, kept: Array) -> None:
         super().__init__((12 * nside**2,), 2, kept)
@@ -129,4 +121,16 @@ class SphereCells(Cells):
         return 6
 
     def adjacent(self, points: Array) -> tuple[Array, Array]:
-        return self._listed_inside(neighbour_table(self.nside, self.nest, points))
+        return self._listed_inside(tiles.neighbour_table(self.nside, self.nest, points))
+
+    def _with_mask(self, kept: Array) -> SphereCells:
+        return SphereCells(self.nside, self.nest, kept)
+
+    def tiles(self) -> Tiles:
+        return tiles.sphere_tiles(
+            self.nside, self.nest, (tiles.NESTED_SIDE,) * 2 if self.nest else tiles.TILE_SHAPES[2]
+        )
+
+    @property
+    def reduction_bytes(self) -> float:
+        return SIMPLEX_BYTES * 6 * self.size
