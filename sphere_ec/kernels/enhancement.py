@@ -6,6 +6,7 @@
 
 from __future__ import annotations
 
+import numba
 import numpy as np
 
 from sphere_ec.checks import Array
@@ -96,7 +97,7 @@ def counted_entries(keys: Array) -> int:
         key = keys[i] ^ (keys[i] >> 63)
         keys[count] = key
         count += index(key > LOW)
-    return np.int64(count)
+    return numba.int64(count)
 
 
 @inlined

@@ -6,6 +6,7 @@ younger dies.
 
 from __future__ import annotations
 
+import numba
 import numpy as np
 
 from sphere_ec.checks import Array
@@ -45,11 +46,11 @@ def _descending(levels: Array) -> Array:
 @inlined
 def _root(parents: Array, turns: Array, node: int) -> tuple[int, int]:
     """A node's root, and the axes round which the way there winds an odd number of times."""
-    node, winding = index(node), np.uint8(0)
+    node, winding = index(node), numba.uint8(0)
     while parents[node] != node:
         parent = parents[node]
         turns[node] ^= turns[parent]
-        winding = np.uint8(winding ^ turns[node])
+        winding = numba.uint8(winding ^ turns[node])
         parents[node] = parents[parent]
         node = index(parents[node])
     return node, winding
@@ -63,7 +64,7 @@ def _widen(basis: Array, winding: int) -> bool:
             if not basis[bit]:
                 basis[bit] = winding
                 return True
-            winding = np.uint8(winding ^ basis[bit])
+            winding = numba.uint8(winding ^ basis[bit])
     return False
 
 
@@ -86,7 +87,7 @@ def merge(heights: Array, points: Array, deaths: Array, unsettled: Array, levels
     for edge in _descending(levels):
         elder, first_winding = _root(parents, turns, edges[edge, 0])
         younger, second_winding = _root(parents, turns, edges[edge, 1])
-        winding = np.uint8(first_winding ^ second_winding ^ edges[edge, 2])
+        winding = numba.uint8(first_winding ^ second_winding ^ edges[edge, 2])
         if elder == younger:
             if winding and _widen(basis, winding):
                 wound[n_wound] = levels[edge]
@@ -158,9 +159,9 @@ def stitch(seams: Array, rim_nodes: Array, rim_heights: Array, outside: int) -> 
     for writing in (False, True):
         count, last = 0, (-1, -1, -1)
         for seam in range(len(seams)):
-            first, second, winding = seams[seam, 0], seams[seam, 1], np.int64(seams[seam, 3])
+            first, second, winding = seams[seam, 0], seams[seam, 1], int(seams[seam, 3])
             for k in range(seams[seam, 2]):
-                one, level = np.int64(rim_nodes[index(first + k)]), rim_heights[index(first + k)]
+                one, level = int(rim_nodes[index(first + k)]), rim_heights[index(first + k)]
                 other = outside
                 if second >= 0:
                     other, level = rim_nodes[index(second + k)], min(level, rim_heights[index(second + k)])

@@ -7,13 +7,14 @@ combine rises along several axes, whether it may combine those with falls), the 
 
 from __future__ import annotations
 
-import numpy as np
+import numba
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.options import index, inlined, kernel
 
 CENTRE = 1 << 13
-word = np.uint32
+# numba widens every sum and shift to 64 bits. Narrowing them again puts twice as many in a vector.
+word = numba.uint32
 Rule = tuple[int, int, int]
 
 # For each axis, the bits that are not the first along it, and those that are not the last.

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numba
 import numpy as np
 
 from sphere_ec.checks import Array
@@ -114,7 +115,7 @@ def _find_joins(f: Array, first: int, last: int, stencil: Any, origins: Array, s
                 origins[count], starts[count] = start + k, start + k + offsets[lowest_bit(bits)]
                 count += index(1)
                 bits &= bits - index(1)
-    return np.int64(count)
+    return numba.int64(count)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,9 +40,16 @@ def plot_diagrams(diagrams: Sequence[Array], ax: Axes | None, *, relative: bool 
         points = np.maximum(diagram, floor)
         squares = ((points - floor) * (_SQUARES / span)).astype(np.int64) @ [2 * _SQUARES, 1]
         shown = points[np.unique(squares, return_index=True)[1]]
-        style = {"color": _COLOURS[k % 6], "marker": _MARKERS[k % 6], "linewidths": 0, "alpha": 0.7}
+        style: dict[str, Any] = {"color": _COLOURS[k % 6], "marker": _MARKERS[k % 6], "linewidths": 0, "alpha": 0.7}
         sizes = np.where(shown[:, 1] == floor, 25, size)
-        ax.scatter(*shown.T, sizes, label=f"{_name(k)} ({len(diagram):,})", rasterized=len(shown) > 5000, **style)  # type: ignore[arg-type]
+        ax.scatter(
+            shown[:, 0],
+            shown[:, 1],
+            sizes,
+            label=f"{_name(k)} ({len(diagram):,})",
+            rasterized=len(shown) > 5000,
+            **style,
+        )
     finish(ax, "level at birth", "level at death")
     if ax.get_legend_handles_labels()[1]:
         title = "relative to the mask" if relative else None

@@ -44,7 +44,7 @@ def _lasting(births: Array) -> Array:
 
 
 class Homology:
-    """Diagrams and Betti numbers of a flat field that has no missing value inside the domain. Each is found on demand."""
+    """Diagrams and Betti numbers of a flat field with no missing value inside the mask, found on demand."""
 
     def __init__(self, field: Array, cells: Cells, relative: bool, name: str = "the domain") -> None:
         self.field, self.cells, self.dim, self._name = field, cells, cells.dim, name

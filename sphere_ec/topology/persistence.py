@@ -56,7 +56,7 @@ class Persistence(Result):
         """The classes of dimension k, as rows of (birth, death), highest birth first.
 
         Birth is above death, and death is -inf for what never dies. A class is there at its birth, and gone at its
-        death. A diagram that needs gudhi, such as that of the loops in a volume, is computed when it is first asked for.
+        death. A diagram that needs gudhi, such as that of the loops in a volume, is computed on first use.
         """
         k = as_count(k, "k", least=0)
         if k > self.domain.dim:

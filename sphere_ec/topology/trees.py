@@ -36,7 +36,7 @@ def _merged(heights: Array, points: Array, deaths: Array, levels: Array, edges: 
 
 
 def _contracted(heights: Array, ends: Array, levels: Array | None) -> tuple[Array, Array, Array, Array]:
-    arrays = heights.astype(np.float64, copy=False), np.ascontiguousarray(ends, np.int32)
+    arrays: tuple[Array, Array] = heights.astype(np.float64, copy=False), np.ascontiguousarray(ends, np.int32)
     return kernels.merging.contract(*map(frozen, arrays), frozen(np.empty(0) if levels is None else levels))
 
 
@@ -61,7 +61,7 @@ def _stencil(box: tuple[int, ...], connectivity: str) -> tuple[Any, ...]:
     """What `kernels.tiles` needs to know of a lattice."""
     row, plane = box[-1], box[-1] * box[-2] if len(box) == 3 else 0
     offsets = np.add.outer(np.add.outer([-plane, 0, plane], [-row, 0, row]), [-1, 0, 1]).ravel()
-    bits = 13 + neighbour_steps(len(box), connectivity) @ [9, 3, 1][-len(box) :]
+    bits: Array = 13 + neighbour_steps(len(box), connectivity) @ [9, 3, 1][-len(box) :]
     flags = connectivity != "cubical", connectivity == "full"
     rule = np.uint32((1 << bits).sum()), *(np.uint32(flag * (2**32 - 1)) for flag in flags)
     # In two dimensions there are so few codes that their leaders are looked up.

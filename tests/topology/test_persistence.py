@@ -134,3 +134,89 @@ def check_all():
         test_surfaces(name)
     test_spheres()
     test_complexes()
+
+
+def test_many_tiles_on_several_threads(rng):
+    field = smooth_noise(rng, 1, (300, 1100), 2)[0].astype(np.float32)
+    grid = sec.Grid(field.shape, mask=smooth_noise(rng, 1, field.shape, 9)[0] > -1)
+    found, expected = persistence(field, grid), cubical_diagrams(field, grid, False)
+    for k in (0, 1):
+        assert sorted(map(tuple, found.diagram(k))) == sorted(expected[k])
+
+
+@pytest.mark.parametrize("relative", [False, True])
+def test_ring_and_nested_skies_have_the_same_diagrams(relative, rng):
+    field, mask = rng.normal(size=12 * 128**2).astype(np.float32).round(2), rng.random(12 * 128**2) < 0.9
+    ring = persistence(field, sec.Sphere(128, mask=mask), relative=relative)
+    order = healpy.nest2ring(128, np.arange(len(field)))
+    nested = persistence(field[order], sec.Sphere(128, mask=mask[order], nest=True), relative=relative)
+    for k in range(3):
+        np.testing.assert_array_equal(ring.diagram(k), nested.diagram(k))
+
+
+def test_the_wmap_sky(data):
+    sky = healpy.read_map(data / "sky/wmap_W.fits").astype(float)
+    mask = healpy.read_map(data / "sky/wmap_mask.fits") > 0.5
+    standard, sphere = (sky - sky[mask].mean()) / sky[mask].std(), sec.Sphere(32, mask=mask)
+    levels = [-2, -1, 0, 1, 2]
+    absolute = [[18, 58, 313, 351, 92], [382, 321, 82, 7, 0], [0] * 5]
+    relative = [[1, 7, 49, 72, 24], [459, 693, 583, 192, 26], [10, 8, 5, 3, 1]]
+    for flag, expected in ((False, absolute), (True, relative)):
+        assert sec.betti_curves(standard, sphere, levels, relative=flag).tolist() == expected
+        assert persistence(standard, sphere, relative=flag).betti(levels).tolist() == expected
+
+
+@pytest.mark.parametrize("shape", [(14, 17), (6, 7, 5)])
+@pytest.mark.parametrize("connectivity", ["cubical", "full"])
+def test_peaks_and_their_prominence_follow_the_definition(shape, connectivity, rng):
+    field, mask = (2 * rng.normal(size=shape)).round(), rng.random(shape) < 0.8
+    grid = sec.Grid(shape, mask=mask, connectivity=connectivity)
+    around = scipy.ndimage.generate_binary_structure(len(shape), 1 if connectivity == "cubical" else 3)
+    pieces = {level: scipy.ndimage.label(mask & (field >= level), around)[0].ravel() for level in np.unique(field)}
+    ranks = np.argsort(np.argsort(-field.ravel(), kind="stable"))
+    expected = []
+    for point in sorted(np.flatnonzero(mask), key=ranks.__getitem__):
+        height = field.flat[point]
+        lower = [level for level in pieces if level <= height]
+        beaten = [level for level in lower if ranks[pieces[level] == pieces[level][point]].min() < ranks[point]]
+        if height not in beaten:
+            expected.append([point, height, height - max(beaten, default=-np.inf)])
+    with tiles_of(4):
+        assert persistence(field, grid).peaks()[["index", "height", "prominence"]].to_numpy().tolist() == expected
+        assert peak_counts(field, grid, [2]).tolist() == [sum(height >= 2 for _, height, _ in expected)]
+
+
+def test_a_peak_beside_the_mask_is_none_relative_to_it():
+    line = sec.Grid(7, mask=[1, 1, 1, 1, 1, 1, 0])
+    peaks = persistence([0, 5, 1, 3, 2, 9, 0], line, relative=True).peaks()
+    assert peaks[["index", "prominence"]].to_numpy().tolist() == [[1, 4], [3, 1]]
+
+
+def test_missing_values_are_masked(rng):
+    field = rng.normal(size=(9, 8))
+    field[4, 4], field[0, 2] = np.nan, healpy.UNSEEN
+    with pytest.warns(sec.DataWarning, match="dropped 2 points"):
+        found = persistence(field, sec.Grid((9, 8)), relative=True)
+    assert sorted(map(tuple, found.diagram(1))) == sorted(cubical_diagrams(field, found.domain, True)[1])
+
+
+def test_the_loops_of_a_volume_wait_until_they_are_asked_for(rng):
+    field, grid = rng.normal(size=(5, 6, 7)), sec.Grid((5, 6, 7))
+    expected, found = cubical_diagrams(field, grid, False), persistence(field, grid)
+    assert "not yet computed" in repr(found)
+    field[:] = 0
+    content = json.loads(json.dumps(pickle.loads(pickle.dumps(found)).to_dict(), allow_nan=False))
+    assert sorted(map(tuple, content["diagrams"][1])) == sorted(expected[1])
+    assert content["diagrams"][0][0][1] is None
+    assert content["peaks"]["height"] == sorted((birth for birth, _ in expected[0]), reverse=True)
+    labels = found.plot().get_legend_handles_labels()[1]
+    assert labels == [f"{name} ({len(expected[k])})" for k, name in enumerate(["pieces", "loops", "voids"])]
+
+
+def test_what_cannot_fit_is_refused_with_what_would(monkeypatch):
+    for module in (memory, homology):
+        monkeypatch.setattr(module, "memory_limit", lambda: (3e8, "at hand"))
+    found = persistence(np.zeros((120,) * 3, np.float32), sec.Grid((120,) * 3))
+    with pytest.raises(sec.InputError, match=r"would fit with up to [\d,]+ points.*Betti curves.*dimension 0, 2, 3"):
+        found.diagram(1)
+    assert found.betti([0]).ravel().tolist() == [1, 0, 0, 0]

@@ -170,8 +170,8 @@ class GridCells(Cells):
         values, is_full = field.reshape(self.shape).astype(np.float64), self.connectivity == "full"
         if not relative:
             return [-found for found in self._cubes(np.where(self.mask, -values, np.inf), is_full)]
-        # Cubes make no cone. But by duality, a class of dimension k of the kept points below the level, with the outside,
-        # is one of dimension dim - 1 - k above it; or, if it never dies, one of dimension dim - k.
+        # Cubes make no cone. But by duality, a class of dimension k of the kept points below the level, with the
+        # outside, is one of dimension dim - 1 - k above it; or, if it never dies, one of dimension dim - k.
         margins = [(int(not wraps),) * 2 for wraps in self.periodic]
         below = self._cubes(np.pad(np.where(self.mask, values, np.inf), margins, constant_values=-np.inf), not is_full)
         dying = [found[found[:, 1] < np.inf, ::-1] for found in below[-2::-1]] + [np.empty((0, 2))]
