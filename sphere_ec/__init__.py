@@ -30,6 +30,7 @@ from sphere_ec.topology.betti import betti_curves
 from sphere_ec.topology.curves import ECCurve, ec_curve, euler_characteristic
 from sphere_ec.topology.enhancement import tfce
 from sphere_ec.topology.minkowski import MinkowskiFunctionals, minkowski_functionals
+from sphere_ec.topology.persistence import Persistence, persistence
 from sphere_ec.version import __version__
 
 __all__ = [
@@ -50,6 +51,7 @@ __all__ = [
     "Mesh",
     "MinkowskiFunctionals",
     "PermutationTest",
+    "Persistence",
     "Sphere",
     "StudentT",
     "__version__",
@@ -69,6 +71,7 @@ __all__ = [
     "mean_ec",
     "minkowski_functionals",
     "permutation_test",
+    "persistence",
     "read",
     "read_mesh",
     "read_spectrum",

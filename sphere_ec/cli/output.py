@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_ROWS = 15
+# The inputs that say which of a file's columns was read, and their keys in the JSON.
+_COLUMNS = {"Column": "column", "Mask's column": "mask_column"}
+# How the warning of a failed check of assumptions starts.
+FAILED_CHECK = "the check of "
 
 
 def printable(text: str) -> str:
@@ -86,14 +90,26 @@ class Output:
         write_maps: Callable[[Path], None] | None = None,
     ) -> None:
         """Write the files, and print. What only the files need is made only if they are wanted."""
-        encoded = json.dumps(record() | {"notes": self.notes}, allow_nan=False) if self.as_json or self.folder else ""
-        notes = [printable(f"note: {note}") for note in self.notes]
+        columns = {label: inputs[label][0] for label in _COLUMNS if inputs.get(label)}
+        encoded = ""
+        if self.as_json or self.folder:
+            chosen = {_COLUMNS[label]: name for label, name in columns.items()}
+            encoded = json.dumps(record() | chosen | {"notes": self.notes}, allow_nan=False)
+        if columns:
+            summary = (
+                printable("; ".join(f"{label.lower()}: {name}" for label, name in columns.items())) + "\n" + summary
+            )
+        alerts = [note for note in self.notes if note.startswith(FAILED_CHECK)]
+        others = [note for note in self.notes if note not in alerts]
+        notes = [
+            printable(f"{label}: {note}") for label, group in (("WARNING", alerts), ("note", others)) for note in group
+        ]
         if self.folder:
             parts = sections()
             texts = {f"{name}.csv": csv_text(table) for part in parts for name, table in part.tables.items()}
             texts |= {
                 f"{self.command}.json": encoded + "\n",
-                "report.html": render(title, inputs, list(self.notes), parts),
+                "report.html": render(title, inputs, alerts, others, parts),
             }
             with self.folder.draft() as draft:
                 if write_maps:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import pandas
 
 from sphere_ec.checks import Array
 from sphere_ec.errors import counted
 from sphere_ec.estimators.estimate import LKCEstimate
+from sphere_ec.results import number, numbers
 from sphere_ec.report.common import STANDARDISED, Rows, map_figure, region, smoothness_figures
 from sphere_ec.report.page import Illustration, Section
 
@@ -35,4 +38,16 @@ def lkc_section(rows: Rows, estimate: LKCEstimate, alpha: float, fields: Array |
     ]
     figures += [] if fields is None else [map_figure("The first field.", fields[0], estimate.domain)]
     table = pandas.DataFrame({"dimension": range(len(estimate.lkc)), **columns})
-    return Section("Curvatures and thresholds", rows, methods, {"curvatures": table}, figures)
+    tables = {"curvatures": table}
+    return Section("Curvatures and thresholds", rows, methods, tables, figures, finding=_finding(estimate, alpha))
+
+
+def _finding(estimate: LKCEstimate, alpha: float) -> str:
+    level, error = estimate._threshold_and_se(alpha)
+    found = f"From {counted(estimate.n, 'field')}, the Lipschitz-Killing curvatures are {numbers(estimate.lkc)}."
+    if math.isnan(level):
+        return f"{found} They give no threshold at {alpha:g}, since the expected Euler characteristic never reaches it."
+    return (
+        f"{found} A Gaussian field with those curvatures passes {number(level, error)} standard deviations "
+        f"somewhere in the domain with a chance of about {alpha:g}."
+    )

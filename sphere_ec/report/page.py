@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from importlib import metadata, resources
 from typing import TYPE_CHECKING, Any
 
+from sphere_ec.report.references import cited_in
+from sphere_ec.report.viewer import Viewer, plotly_script
 from sphere_ec.results import table_text
 from sphere_ec.version import __version__
 
@@ -17,19 +19,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_ROWS = 50
-_REFERENCES = {
-    "Telschow et al. 2023": "Telschow FJE, Cheng D, Pranav P, Schwartzman A (2023). Estimation of expected Euler "
-    "characteristic curves of nonstationary smooth random fields. Annals of Statistics 51(5). doi:10.1214/23-AOS2337",
-    "Taylor and Worsley 2007": "Taylor JE, Worsley KJ (2007). Detecting sparse signals in random fields, with an "
-    "application to brain mapping. Journal of the American Statistical Association 102.",
-    "Kiebel et al. 1999": "Kiebel SJ, Poline JB, Friston KJ, Holmes AP, Worsley KJ (1999). Robust smoothness "
-    "estimation in statistical parametric maps using standardized residuals from the general linear model. "
-    "NeuroImage 10.",
-    "Adler et al. 2017": "Adler RJ, Bartz K, Kou SC, Monod A (2017). Estimating thresholding levels for random fields "
-    "via Euler characteristics. arXiv:1704.08562.",
-    "Friston et al. 1994": "Friston KJ, Worsley KJ, Frackowiak RSJ, Mazziotta JC, Evans AC (1994). Assessing the "
-    "significance of focal activations using their spatial extent. Human Brain Mapping 1.",
-}
 
 
 @dataclass(frozen=True)
@@ -59,7 +48,8 @@ class Illustration:
 class Section:
     """One analysis. `methods` is a paragraph that cites references by their short names.
 
-    Tables go to CSV files whole. On the page each may have a legend, and the `hidden` columns are left out.
+    Tables go to CSV files whole. On the page each may have a legend, and the `hidden` columns are left out. The
+    `finding` opens the page. The `viewer` stands before the figures, and the `diagnostics` after the tables.
     """
 
     title: str
@@ -69,21 +59,38 @@ class Section:
     figures: Sequence[Illustration] = ()
     legends: dict[str, str] = field(default_factory=dict)
     hidden: Sequence[str] = ()
+    finding: str = ""
+    viewer: Viewer | None = None
+    diagnostics: Sequence[Illustration] = ()
 
 
-def render(title: str, inputs: dict[str, Sequence[str]], notes: Sequence[str], sections: Sequence[Section]) -> str:
-    """The page. Everything given is escaped, and figures are embedded."""
+def _resource(name: str) -> str:
+    return (resources.files(__package__) / name).read_text("utf-8")
+
+
+def render(
+    title: str,
+    inputs: dict[str, Sequence[str]],
+    alerts: Sequence[str],
+    notes: Sequence[str],
+    sections: Sequence[Section],
+) -> str:
+    """The page. `alerts` are failed checks. Everything given is escaped, and figures and scripts are embedded."""
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters.update(embedded=lambda figure: base64.b64encode(figure.png()).decode())
     environment.filters.update(as_text=lambda table, hidden: table_text(table, _MOST_ROWS, hidden))
     libraries = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba"))
-    return environment.from_string((resources.files(__package__) / "page.html").read_text("utf-8")).render(
+    has_viewer = any(section.viewer for section in sections)
+    return environment.from_string(_resource("page.html")).render(
         title=title,
         inputs=inputs,
+        alerts=alerts,
         notes=notes,
         sections=sections,
         software=f"sphere_ec {__version__} ({libraries})",
-        references=[text for name, text in _REFERENCES.items() if any(name in s.methods for s in sections)],
+        references=cited_in(" ".join(section.methods for section in sections)),
+        plotly=plotly_script() if has_viewer else "",
+        script=_resource("viewer.js") if has_viewer else "",
     )
