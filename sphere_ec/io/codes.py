@@ -38,13 +38,13 @@ def missing_codes(values: Array) -> tuple[Array, Array]:
         doubtful = list(codes[(gaps > 1) & (gaps <= 3) & ~has_wrong_sign])
     for end in (0, -1) if len(others) > 2 else ():
         value, rest = others[end], np.delete(others, end)
-        gap, is_varied = _gaps(value, rest), len(rest) > 7
+        gap, is_varied = float(_gaps(value, rest)), len(rest) > 7
         if not _POSSIBLE.fullmatch(_written(value)):
             is_far = is_varied and gap > 20
         elif value < 0 <= rest.min():
             is_far = gap > (0.25 if is_varied and not (rest % 1 != 0).all() else 1.5)
         else:
-            is_rare = 10 * np.count_nonzero(values == value) <= len(values)
+            is_rare = 10 * int((values == value).sum()) <= len(values)
             is_far = gap > 2 and (value != 0 or (is_varied and is_rare))
         doubtful += [value] * bool(is_far)
     return np.isin(values, sure), np.isin(values, doubtful)

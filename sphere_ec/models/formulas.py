@@ -205,7 +205,7 @@ class _Builder:
         if not matrix.shape[1]:
             raise InputError(f"the formula {self._formula!r} leaves nothing to fit: name a column, or write 1")
         columns = [self._readable(column) for column in matrix.columns]
-        labels = [[] if column == "Intercept" else column.split(":") for column in matrix.columns]
+        labels: list[list[str]] = [[] if column == "Intercept" else column.split(":") for column in matrix.columns]
         parts = [tuple(self._part(label, means) for label in column) for column in labels]
         places = matrix.model_spec.term_indices
         terms = {self._readable(term): [columns[k] for k in places[term]] for term in places if str(term) != "1"}

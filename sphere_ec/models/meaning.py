@@ -147,7 +147,7 @@ def _is_power_of(square: Part, part: Part) -> bool:
 
 def _conditions(used: Array, model: Model) -> list[Part]:
     """What the tested columns are crossed with in others, and so is held at 0 or at its reference group."""
-    held = {}
+    held: dict[str, Part] = {}
     tested = {frozenset(_factors(model.parts[k])) for k in used}
     for k in set(range(len(model.parts))) - set(used):
         parts = model.parts[k]
