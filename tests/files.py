@@ -1,6 +1,7 @@
 """One small data set of each family, saved in every form by the format's own library."""
 
 import gzip
+import warnings
 from pathlib import Path
 
 import healpy
@@ -9,6 +10,8 @@ import numpy as np
 import trimesh
 from astropy.io import fits
 from nibabel import cifti2, freesurfer, gifti
+
+from sphere_ec import DataWarning
 
 _rng = np.random.default_rng(0)
 
@@ -20,6 +23,14 @@ SURFACE = _rng.integers(1, 200, (6, 162)).astype("f4") / 8
 CORTEX = VERTICES[:, 0] < 35
 VOLUMES = _rng.integers(-99, 99, (6, 5, 6, 7)).astype("f4") / 4
 AFFINE = np.array([[-2.0, 0, 0, 4], [0, 3, 0, -7.5], [0, 0, 4, -12], [0, 0, 0, 1]])
+
+
+def heard(function, *arguments, **options):
+    """A call's result, and its DataWarnings as lines of text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = function(*arguments, **options)
+    return result, "\n".join(str(each.message) for each in caught if each.category is DataWarning)
 
 
 def zipped(name):

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from sphere_ec.cli import compare, curve, demo, glm, lkc
+from sphere_ec.cli.options import OnceEach
 from sphere_ec.cli.output import printable
 from sphere_ec.errors import InputError
 from sphere_ec.version import __version__
@@ -18,7 +19,7 @@ from sphere_ec.version import __version__
 # Plain help starts faster, and leaves square brackets as they are.
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (curve.curve, lkc.lkc, glm.glm, compare.compare, demo.demo):
-    app.command()(command)
+    app.command(cls=OnceEach)(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -3,22 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sphere_ec.checks import Array, as_option
-from sphere_ec.cli.options import Common, width
+from sphere_ec.cli.options import Common, spacing, width
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.describing import counted_points
 from sphere_ec.domains.fields import check_fields, drop_points
 from sphere_ec.domains.grid import MAX_DIM
+from sphere_ec.domains.sphere import Sphere
 from sphere_ec.errors import warn
-from sphere_ec.io.content import Options
+from sphere_ec.io.content import Options, has_choice
+from sphere_ec.io.files import File
+from sphere_ec.io.formats import fits
+from sphere_ec.io.placing import Layout
 from sphere_ec.io.reading import Opened, as_options, open_files, read_all
 from sphere_ec.preparation.smoothing import check_smoothing, smooth
 from sphere_ec.preparation.standardizing import RunningMoments
 from sphere_ec.streams.sources import Source, file_piece
+
+
+def _column(text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+def _is_fits(file: str) -> bool:
+    return fits.recognises(File.at(file))
 
 
 @dataclass(frozen=True)
@@ -27,20 +39,25 @@ class Inputs:
 
     files: Sequence[str]
     flags: Common
+    # Once the files are open, the column that was taken of the data and of the mask, where there was a choice.
+    columns: dict[str, str] = field(default_factory=dict)
+    _orderings: set[bool] = field(default_factory=set)  # likewise, a sphere's `nest`
 
     @property
     def options(self) -> Options:
         """As the readers take them."""
         flags = self.flags
-        column = int(flags.column) if flags.column and flags.column.isdecimal() else flags.column
-        return as_options(column, flags.nside, flags.nest, flags.samples)
+        return as_options(_column(flags.column), flags.nside, flags.nest, flags.samples, flags.subcortex)
 
     def described(self) -> dict[str, Sequence[str]]:
         """For the report."""
         return {
             "Data": self.files,
+            "Column": [self.columns["data"]] if "data" in self.columns else (),
             "Mesh": self.flags.mesh or (),
             "Mask": self.flags.mask or (),
+            "Mask's column": [self.columns["mask"]] if "mask" in self.columns else (),
+            "Spacing": [self.flags.spacing] if self.flags.spacing else (),
             "Smoothing": [self.flags.smooth] if self.flags.smooth else (),
         }
 
@@ -48,7 +65,15 @@ class Inputs:
         """Find the domain. With `many`, one field would not do, so one plain array holds its samples first."""
         flags, options = self.flags, replace(self.options, many=many)
         connectivity = as_option(flags.connectivity, "connectivity", MAX_DIM)
-        return open_files(self.files, flags.mesh or None, flags.mask or None, options, connectivity)
+        layout = Layout(connectivity, flags.periodic, spacing(flags.spacing))
+        mesh, mask = flags.mesh or None, flags.mask or None
+        opened = open_files(self.files, mesh, mask, options, layout, _column(flags.mask_column))
+        origin = opened.domain._origin
+        taken = {"data": origin.column if has_choice(origin) else None, "mask": origin.header.get("mask_column")}
+        self.columns.update({role: column for role, column in taken.items() if column})
+        if isinstance(opened.domain, Sphere):
+            self._orderings.add(opened.domain.nest)
+        return opened
 
     def fwhm(self, domain: Domain) -> Array | None:
         """The checked widths of --smooth."""
@@ -69,7 +94,10 @@ class Inputs:
 
     def stream(self, files: Sequence[str], *, common: bool) -> Source:
         """Files that are read one at a time."""
-        return Source([file_piece(file, self.options) for file in files], len(files), common)
+        options = self.options
+        is_mixed = options.nest is not None and self._orderings - {options.nest}
+        pieces = [file_piece(file, replace(options, reordered=bool(is_mixed) and not _is_fits(file))) for file in files]
+        return Source(pieces, len(files), common)
 
     def first(self, opened: Opened) -> tuple[Array, Domain]:
         """The first file's fields alone."""

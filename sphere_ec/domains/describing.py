@@ -8,6 +8,8 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.domains.base import Domain, Part
+from sphere_ec.domains.grayordinates import Grayordinates
+from sphere_ec.domains.projections import sky_positions
 from sphere_ec.domains.simplicial import Simplicial
 from sphere_ec.errors import counted
 
@@ -48,6 +50,8 @@ def parts_of(domain: Domain) -> list[Part]:
 
 def point_dimensions(domain: Domain) -> Array:
     """For each point, flat, the dimension of the part that it belongs to, whatever the mask."""
+    if isinstance(domain, Grayordinates):
+        return np.repeat(np.array([2, 3], np.int8), [domain._size - len(domain.voxels), len(domain.voxels)])
     if not isinstance(domain, Simplicial):
         return np.broadcast_to(np.int8(domain.dim), domain._size)
     dimensions = np.zeros(domain._size, np.int8)
@@ -59,11 +63,15 @@ def point_dimensions(domain: Domain) -> Array:
 def positions(domain: Domain, points: Array) -> dict[str, Array]:
     """Table columns that say where flat indices lie."""
     columns = {"index": points}
-    if len(domain._origin.parts) > 1:
+    if len(domain._origin.parts) > 1 and not isinstance(domain, Grayordinates):
         names, sizes = zip(*domain._origin.parts, strict=True)
         starts = np.cumsum([0, *sizes])
         part = np.searchsorted(starts, points, side="right") - 1
         columns |= {"hemisphere": np.array(names)[part], "vertex": points - starts[part]}
+    if "wcs" in domain._origin.header and len(domain.shape) == 2:
+        rows, across = np.unravel_index(points, domain.shape)
+        longitudes, latitudes = sky_positions(domain._origin.header["wcs"], rows, across)
+        return columns | {"i": rows, "j": across, "lon": longitudes, "lat": latitudes}
     return columns | (domain._geometry.positions(points, domain._origin) if domain._geometry else {})
 
 

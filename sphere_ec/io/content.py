@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sphere_ec.checks import Array, shown
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.origin import Origin
+from sphere_ec.domains.voxels import Voxels
 from sphere_ec.errors import InputError
 from sphere_ec.hints import FilePath
 
@@ -61,6 +62,9 @@ class Options:
     nest: bool | None = None
     samples: str | None = None
     many: bool = False  # whether the work needs several fields, so that one plain array must hold them
+    subcortex: bool = False  # whether CIFTI's voxels are read
+    as_mask: bool = False  # whether the file is read for a mask, so that a column named as one comes first
+    reordered: bool = False  # for checkpoints' keys alone: an array whose `nest` is not that of the domain
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ class Surface:
 class Data:
     """Values from one file. Samples come first, except in an "array", which does not say."""
 
-    kind: Literal["sky", "volume", "surface", "array"]
+    kind: Literal["sky", "volume", "image", "surface", "array"]
     values: Array
     origin: Origin = field(default_factory=Origin)
     name: str = ""
@@ -87,6 +91,8 @@ class Data:
     regions: dict[int, str] | None = None  # for an atlas, the name of each value
     surfaces: tuple[Surface, ...] = ()  # the mesh, where it comes with the values
     notes: tuple[str, ...] = ()  # what was dropped or guessed
+    warnings: tuple[str, ...] = ()  # whole sentences that its reader said, held back until the file's turn
+    subcortex: tuple[Voxels, Array] | None = None  # CIFTI's voxels, and their values
 
 
 @dataclass(frozen=True)
@@ -119,6 +125,20 @@ class Maps:
     intent: Intent
 
 
+class NoColumn(InputError):
+    """A file lacks the column that was asked for."""
+
+
+def has_choice(origin: Origin) -> bool:
+    """Whether the map that was read is one of several in its file."""
+    return origin.column is not None and len(origin.header.get("columns", ())) != 1
+
+
+def without_ones(shape: Sequence[int]) -> tuple[int, ...]:
+    """A shape without its axes of length 1, unless they are all that it has."""
+    return tuple(length for length in shape if length != 1) or tuple(shape[:1])
+
+
 def choose(names: Sequence[str], column: int | str) -> int:
     """The position of a column, given its name in any letter case, or its number from 0."""
     folded = [name.strip().casefold() for name in names]
@@ -127,7 +147,7 @@ def choose(names: Sequence[str], column: int | str) -> int:
     if isinstance(column, int | np.integer) and 0 <= column < len(names):
         return int(column)
     named = f"one of {', '.join(names[:20])}, or " if any(names) else ""
-    raise InputError(f"there is no column {shown(column)}: choose {named}a number from 0 to {len(names) - 1}")
+    raise NoColumn(f"there is no column {shown(column)}: choose {named}a number from 0 to {len(names) - 1}")
 
 
 def chosen(values: Array, names: Sequence[str] | None, column: int | str | None) -> Array:

@@ -17,6 +17,7 @@ from sphere_ec.memory import require_memory
 
 # Deflate cannot do better than this.
 _MOST_COMPRESSION = 1032
+_PAIRS = (("hdr", "img"), ("head", "brik"))
 
 
 def as_path(path: object, name: str = "path") -> Path:
@@ -27,12 +28,15 @@ def as_path(path: object, name: str = "path") -> Path:
 
 
 def companions(path: Path) -> list[Path]:
-    """The file, or the header and then the data of the Analyze pair that it belongs to."""
+    """The file, or the header and then the data of the Analyze or AFNI pair that it belongs to."""
     stem, _, suffix = path.name.removesuffix(".gz").rpartition(".")
-    if suffix.lower() not in ("hdr", "img"):
+    ends = next((pair for pair in _PAIRS if suffix.lower() in pair), None)
+    if ends is None:
         return [path]
-    pair = [path.with_name(f"{stem}.{end.upper() if suffix.isupper() else end}") for end in ("hdr", "img")]
-    return [file if file.exists() or not Path(f"{file}.gz").exists() else Path(f"{file}.gz") for file in pair]
+    pair = [path.with_name(f"{stem}.{end.upper() if suffix.isupper() else end}") for end in ends]
+    pair = [file if os.path.exists(file) or not os.path.exists(f"{file}.gz") else Path(f"{file}.gz") for file in pair]
+    pair[ends.index(suffix.lower())] = path
+    return pair
 
 
 @contextmanager
@@ -43,7 +47,7 @@ def naming(name: object) -> Iterator[None]:
     except InputError as error:
         if str(name) in str(error):
             raise
-        raise InputError(f"{name}: {error}") from error
+        raise type(error)(f"{name}: {error}") from error
 
 
 @contextmanager
@@ -57,7 +61,8 @@ def blaming(name: object, form: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split())[:160] or type(error).__name__
         raise InputError(
-            f"{name} cannot be read as {form} ({cause}): it may be cut short or damaged, so copy or save it again"
+            f"{name} cannot be read as {form} ({cause}): if it is cut short, copy it again; if it is whole, it is of "
+            "a kind that is not read, so convert it to NIfTI, GIFTI or .npy"
         ) from error
 
 

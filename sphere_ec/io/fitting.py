@@ -1,8 +1,7 @@
-"""Which domain a file's values call for, and whether they fit one that exists."""
+"""Whether a file's values fit a domain that exists, and the same values in its order."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,135 +9,131 @@ import numpy as np
 from sphere_ec.checks import Array
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.describing import shape_hint
+from sphere_ec.domains.grayordinates import Grayordinates
 from sphere_ec.domains.grid import Grid
 from sphere_ec.domains.indices import as_indices
+from sphere_ec.domains.origin import Origin
+from sphere_ec.domains.projections import directions, pixel_size
 from sphere_ec.domains.simplicial import Simplicial
 from sphere_ec.domains.sphere import Sphere, nside_of
 from sphere_ec.errors import InputError, warn
-from sphere_ec.hints import Connectivity
-from sphere_ec.io.content import Data, Options
+from sphere_ec.io.content import Data, without_ones
 from sphere_ec.io.hemispheres import side_in_name
+from sphere_ec.io.orientation import by_affine, turned
 
 _FRAMES = {"G": "Galactic", "E": "ecliptic", "C": "equatorial"}
-# FreeSurfer's subdivided icosahedra, for one hemisphere and for two.
-_ICOSAHEDRA = {both * (10 * 4**k + 2) for k in range(3, 9) for both in (1, 2)}
+# The fraction of a voxel or pixel by which two grids may differ.
+_TOLERANCE = 0.02
 
 
-def _sphere(data: Data, nside: int | None, nest: bool) -> Sphere:
-    if nside is None:
-        raise InputError(f"{data.name} has shape {data.values.shape}, but a sky has 12 nside^2 pixels")
-    return Sphere(nside, nest=nest)
-
-
-def _volume_grid(data: Data, connectivity: Connectivity) -> Grid:
-    space, affine = data.values.shape[1:], data.origin.affine
-    axes = [axis for axis, length in enumerate(space) if length > 1]
-    if len(axes) < 2 or (len(axes) == 2 and math.prod(space) in _ICOSAHEDRA):
-        raise InputError(f"{data.name} has shape {space}, so it holds surface data: give its mesh, with mesh= (--mesh)")
-    assert affine is not None
-    spacing = np.linalg.norm(affine[:3, axes], axis=0)
-    if not (np.isfinite(affine).all() and spacing.all()):
-        raise InputError(f"{data.name} has voxels of size {spacing.tolist()}: correct its header")
-    directions = affine[:3, axes] / spacing
-    if (tilt := np.degrees(np.arcsin(min(1, abs(np.triu(directions.T @ directions, 1)).max())))) > 1:
-        warn(
-            f"took the axes of {data.name} to be at right angles, though they are up to {tilt:.0f} degrees off: "
-            "lengths, sizes in mm and smoothing are approximate"
-        )
-    grid = Grid([space[axis] for axis in axes], spacing=spacing, connectivity=connectivity)
-    grid._origin = replace(data.origin, header=data.origin.header | {"axes": axes})
-    return grid
-
-
-def _array_domain(data: Data, options: Options, connectivity: Connectivity, mask: Data | None, several: bool) -> Domain:
-    shape = data.values.shape
-    length = shape[0 if options.samples == "last" else -1] if shape else 0
-    said_sky = options.nside or options.nest is not None or data.origin.header.get("is_sky")
-    if said_sky or (mask and mask.kind == "sky"):
-        if options.nest is None and not data.origin.header.get("is_sky"):
-            warn(f"took {data.name} to be in RING order; state it with nest= (--nest or --ring)")
-        return _sphere(data, options.nside or nside_of(length), bool(options.nest))
-    if mask and mask.kind == "volume":
-        return _volume_grid(mask, connectivity)
-    if options.samples is not None:
-        shape = {"first": shape[1:], "last": shape[:-1], "none": shape}[options.samples]
-    elif mask and mask.kind == "array":
-        shape = mask.values.shape if mask.values.shape in (shape[1:], shape[:-1]) else shape
-    elif len(shape) <= 2 and (nside := nside_of(length)) and nside >= 8 and not nside & (nside - 1):
-        raise InputError(
-            f"{data.name} could be a HEALPix map or a grid: for a map, give its ordering with nest= (--nest or "
-            "--ring); for a grid, give samples= (--samples)"
-        )
-    elif len(shape) > 1 and not several and options.many:
-        shape = shape[1:]
-    elif len(shape) > 1 and not several:
-        raise InputError(
-            f"{data.name} has shape {shape}, which could be one field or {shape[0]:,}: say which axis holds the "
-            "samples, with samples= (--samples) first, last or none"
-        )
-    return Grid(shape, connectivity=connectivity)
-
-
-def domain_for(data: Data, options: Options, connectivity: Connectivity, mask: Data | None, several: bool) -> Domain:
-    """The unmasked domain of values that come without a mesh."""
-    if data.kind == "surface":
-        raise InputError(f"{data.name} holds values at vertices: give their mesh, with mesh= (--mesh)")
-    if data.kind == "volume":
-        return _volume_grid(data, connectivity)
-    if data.kind == "sky":
-        domain: Domain = _sphere(data, nside_of(data.values.shape[1]), data.nest)
-        if options.nside not in (None, nside_of(domain._size)):
-            raise InputError(f"{data.name} has nside {nside_of(domain._size)}, not {options.nside}: leave nside out")
-    else:
-        domain = _array_domain(data, options, connectivity, mask, several)
-    if domain._origin.suffix is None:
-        domain._origin = data.origin
-    return domain
-
-
-def require_frame(data: Data, domain: Domain) -> None:
+def require_frame(data: Data, origin: Origin) -> None:
     """Refuse a sky in other coordinates, where both say which they use."""
-    theirs, ours = data.origin.frame, domain._origin.frame
+    theirs, ours = data.origin.frame, origin.frame or origin.header.get("frame_of_mask")
     if theirs and ours and theirs != ours:
         raise InputError(
-            f"{data.name} is in {_FRAMES[theirs]} coordinates, but the first map is in {_FRAMES[ours]} ones: rotate "
-            "one with healpy.Rotator"
+            f"{data.name} is in {_FRAMES[theirs]} coordinates, but the {'first map' if origin.frame else 'mask'} is "
+            f"in {_FRAMES[ours]} ones: rotate one with healpy.Rotator"
         )
+
+
+def _reordered(values: Array, nest: bool, domain: Sphere, name: str) -> Array:
+    if nest == domain.nest:
+        return values
+    import healpy
+
+    if domain.nside & (domain.nside - 1):
+        raise InputError(f"{name} is said to be NESTED, but its nside, {domain.nside}, is no power of two")
+    place = healpy.nest2ring if domain.nest else healpy.ring2nest
+    reordered = np.empty(values.shape, values.dtype)
+    for start in range(0, domain._size, 2**20):
+        pixels = np.arange(start, min(start + 2**20, domain._size))
+        reordered[:, start : start + len(pixels)] = values[:, place(domain.nside, pixels)]
+    return reordered
 
 
 def _onto_sphere(data: Data, domain: Sphere) -> Array:
-    require_frame(data, domain)
+    require_frame(data, domain._origin)
     if data.values.shape[1] != domain._size:
         raise InputError(
             f"{data.name} has nside {nside_of(data.values.shape[1])}, but nside {domain.nside} is needed: leave it "
             "out, or resample it with healpy.ud_grade"
         )
-    if data.nest == domain.nest:
-        return data.values
-    import healpy
+    return _reordered(data.values, data.nest, domain, data.name)
 
-    if domain.nside & (domain.nside - 1):
-        raise InputError(f"{data.name} says that it is NESTED, but its nside, {domain.nside}, is no power of two")
-    place = healpy.nest2ring if domain.nest else healpy.ring2nest
-    reordered = np.empty_like(data.values)
-    for start in range(0, domain._size, 2**20):
-        pixels = np.arange(start, min(start + 2**20, domain._size))
-        reordered[:, start : start + len(pixels)] = data.values[:, place(domain.nside, pixels)]
-    return reordered
+
+def _other_shape(data: Data, domain: Grid) -> InputError:
+    return InputError(
+        f"{data.name} has shape {data.values.shape[1:]}, but {domain.shape} is needed: resample it to the same grid"
+    )
+
+
+def _turned_volume(data: Data, domain: Grid, ours: Array, theirs: Array) -> Array:
+    origin, axes = domain._origin, domain._origin.header["axes"]
+    space, tolerance = origin.header["space"], _TOLERANCE * np.linalg.norm(ours[:3, axes], axis=0).min()
+    values, apart = turned(data.values, by_affine(theirs), space, by_affine(ours), tolerance)
+    if values is None and data.values.shape[1:] != space:
+        raise _other_shape(data, domain)
+    if values is None:
+        raise InputError(
+            f"{data.name} has another affine than the first image, which puts its voxels up to {apart:.3g} mm "
+            "away: resample it to the same grid"
+        )
+    if apart >= tolerance and (origin.header.get("sides_guessed") or data.origin.header.get("sides_guessed")):
+        warn(
+            f"turned {data.name} to match the first image, though one of the two does not say which side is left: "
+            "check that they agree"
+        )
+    return values
+
+
+def _turned_patch(data: Data, domain: Grid) -> Array:
+    ours, theirs = domain._origin.header["wcs"], data.origin.header["wcs"]
+    if ours == theirs:
+        return data.values
+    values, apart = turned(
+        data.values,
+        lambda pixels: directions(theirs, *pixels.T),
+        domain.shape,
+        lambda pixels: directions(ours, *pixels.T),
+        _TOLERANCE * pixel_size(ours).min(),
+    )
+    if values is None and data.values.shape[1:] == domain.shape:
+        raise InputError(
+            f"{data.name} has another projection than the first image, which puts its pixels up to "
+            f"{np.degrees(min(apart, np.pi)):.3g} deg away: reproject it to the same grid"
+        )
+    return data.values if values is None else values
+
+
+def _onto_patch(data: Data, domain: Grid) -> Array:
+    """A FITS image. Simulated patches need not lie where the observed one does, so only a mask is held to that."""
+    require_frame(data, domain._origin)
+    ours, theirs = domain._origin.header, data.origin.header
+    if "wcs" not in ours or "wcs" not in theirs:
+        wanted, found = (pixel_size(each["wcs"]) if "wcs" in each else each.get("spacing") for each in (ours, theirs))
+        is_comparable = data.values.shape[1:] == domain.shape and data.origin.unit == domain._origin.unit
+        if is_comparable and wanted is not None and found is not None and not np.allclose(wanted, found, 1e-3, 0):
+            raise InputError(f"{data.name} has pixels of another size than the first image: resample it")
+        return data.values
+    try:
+        return _turned_patch(data, domain)
+    except InputError:
+        if theirs.get("is_mask") or not np.allclose(pixel_size(ours["wcs"]), pixel_size(theirs["wcs"]), 1e-3, 0):
+            raise
+    warn(f"{data.name} lies elsewhere on the sky than the first image: matched the two pixel by pixel")
+    return data.values
 
 
 def _onto_grid(data: Data, domain: Grid) -> Array:
-    space, ours, theirs = data.values.shape[1:], domain._origin.affine, data.origin.affine
-    if [length for length in space if length > 1] != [length for length in domain.shape if length > 1]:
-        raise InputError(f"{data.name} has shape {space}, but {domain.shape} is needed: resample it to the same grid")
-    if ours is not None and theirs is not None:
-        corners = np.c_[np.indices((2, 2, 2)).reshape(3, -1).T * space, np.ones(8)]
-        if not (apart := abs(corners @ (ours - theirs).T).max()) < 0.02 * min(domain.spacing):
-            raise InputError(
-                f"{data.name} has another affine than the first image, which puts its voxels up to {apart:.3g} mm "
-                "away: resample it to the same grid"
-            )
-    return data.values.reshape(-1, *domain.shape)
+    values, ours, theirs = data.values, domain._origin.affine, data.origin.affine
+    if data.kind == "image":
+        values = _onto_patch(data, domain)
+    elif ours is not None and theirs is not None:
+        is_same = values.shape[1:] == domain._origin.header["space"] and np.array_equal(ours, theirs)
+        values = values if is_same else _turned_volume(data, domain, ours, theirs)
+    if without_ones(values.shape[1:]) != without_ones(domain.shape):
+        raise _other_shape(data, domain)
+    return values.reshape(-1, *domain.shape)
 
 
 def side_of(data: Data) -> str | None:
@@ -154,6 +149,9 @@ def _onto_vertices(data: Data, domain: Domain) -> Array:
     if len(sides) == 1 and sides[0] and side_of(data) not in (None, sides[0]):
         raise InputError(f"{data.name} is of the {side_of(data)} hemisphere, but the mesh is of the {sides[0]}")
     if data.kind == "volume":
+        lengths = without_ones(values.shape[1:])
+        if len(values) == 1 and len(lengths) == 2 and lengths[0] == size:  # The maps lie along an axis of space.
+            values = values.reshape(lengths).T
         values = values.reshape((len(values), -1), order="F")
     if data.indices is not None:
         if len(sides) > 1:
@@ -172,14 +170,33 @@ def _onto_vertices(data: Data, domain: Domain) -> Array:
     return values
 
 
+def _onto_grayordinates(data: Data, domain: Grayordinates) -> Array:
+    if data.subcortex is None:
+        raise InputError(f"{data.name} has no subcortical voxels, but the first file has: leave subcortex out")
+    voxels, values = data.subcortex
+    places = domain.voxels.places_in(voxels)
+    if places is None:
+        raise InputError(f"{data.name} has other voxels than the first file: resample it to the same grayordinates")
+    cortex = [] if domain.cortex is None else [_onto_vertices(data, domain.cortex)]
+    return np.hstack([*cortex, values[:, places]])
+
+
+def _readings(values: Array, shape: tuple[int, ...], samples: str | None) -> list[Array]:
+    """The ways in which an array could be fields of that shape."""
+    readings = {"none": values[np.newaxis]}
+    if values.ndim:
+        readings |= {"first": values, "last": np.moveaxis(values, -1, 0)}
+    allowed = [reading for way, reading in readings.items() if samples in (None, way)]
+    return [reading for reading in allowed if without_ones(reading.shape[1:]) == without_ones(shape)]
+
+
 def _array_onto(data: Data, domain: Domain, samples: str | None) -> Array:
     values, shape = data.values, domain.shape
-    if values.shape == domain._origin.header.get("space") and values.size == domain._size:
+    if without_ones(values.shape) == without_ones(shape) and (samples is None or values.ndim > len(shape)):
         return values.reshape(1, *shape)
-    readings = {"none": values[np.newaxis]} | (
-        {"first": values, "last": np.moveaxis(values, -1, 0)} if values.ndim else {}
-    )
-    fitting = [way for way, reading in readings.items() if reading.shape[1:] == shape and samples in (None, way)]
+    if values.shape == domain._origin.header.get("space") and values.size == domain._size:
+        return values.reshape(1, *shape, order="F" if len(shape) == 1 else "C")
+    fitting = _readings(values, shape, samples) or _readings(values.squeeze(), shape, samples)
     if len(fitting) > 1:
         raise InputError(
             f"{data.name} has shape {values.shape}: say which axis holds the samples, with samples= (--samples)"
@@ -190,17 +207,23 @@ def _array_onto(data: Data, domain: Domain, samples: str | None) -> Array:
             f"{data.name} has shape {values.shape}, which does not fit {domain!r}: "
             f"{hint or 'check that it is whole, and belongs to this domain'}"
         )
-    return readings[fitting[0]]
+    return fitting[0].reshape(-1, *shape)
 
 
-def onto(data: Data, domain: Domain, samples: str | None = None) -> Array:
-    """The values as (n, *domain.shape), in the domain's own point order."""
+def onto(data: Data, domain: Domain, samples: str | None = None, nest: bool | None = None) -> Array:
+    """The values as (n, *domain.shape), in the domain's own point order. `nest` is that of a sky's plain array."""
+    if data.kind == "image" and not isinstance(domain, Grid) and "wcs" not in data.origin.header:
+        data = replace(data, kind="array")  # Such as a stack of HEALPix maps, kept as an image.
     if data.kind == "array":
         values = _array_onto(data, domain, samples)
+        if isinstance(domain, Sphere) and nest is not None:
+            values = _reordered(values, nest, domain, data.name)
     elif data.kind == "sky" and isinstance(domain, Sphere):
         values = _onto_sphere(data, domain)
-    elif data.kind == "volume" and isinstance(domain, Grid):
+    elif data.kind in ("volume", "image") and isinstance(domain, Grid):
         values = _onto_grid(data, domain)
+    elif data.kind == "surface" and isinstance(domain, Grayordinates):
+        values = _onto_grayordinates(data, domain)
     elif isinstance(domain, Simplicial) and (data.kind == "surface" or 1 in data.values.shape[1:]):
         values = _onto_vertices(data, domain)
     else:

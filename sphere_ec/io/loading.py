@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,10 +15,11 @@ from sphere_ec.checks import shown
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.complex import Complex
 from sphere_ec.errors import InputError
-from sphere_ec.io.content import Data, Options
+from sphere_ec.io.content import Data, NoColumn, Options
 from sphere_ec.io.files import blaming
 from sphere_ec.io.fitting import onto
 from sphere_ec.io.formats import FORMATS, identify, nilearn
+from sphere_ec.io.formats.columns import component_of
 
 
 def is_readable(source: object) -> bool:
@@ -26,18 +28,45 @@ def is_readable(source: object) -> bool:
     return is_image or isinstance(source, str | os.PathLike)
 
 
+def _named(data: Data, name: str, options: Options) -> Data:
+    if options.column is None or data.origin.column is not None:
+        return replace(data, name=name)
+    return replace(data, name=name, origin=replace(data.origin, column=str(options.column)))
+
+
 def load(source: Any, options: Options, name: str = "the data") -> Data:
     """The values of a path or an object. `name` is for one that has no path."""
     if isinstance(source, str | os.PathLike):
         form, file = identify(source)
         with blaming(source, form.NAME):
-            return replace(form.load(file, options), name=os.fspath(source))
+            return _named(form.load(file, options), os.fspath(source), options)
     name = getattr(source, "get_filename", lambda: None)() or name
     for form in FORMATS:
         with blaming(name, form.NAME):
             if hasattr(form, "convert") and (data := form.convert(source, options)):
-                return replace(data, name=name)
+                return _named(data, name, options)
     raise InputError(f"{name} is {shown(source)}: pass a path, an array, or an image of nibabel's or nilearn's")
+
+
+def _is_one_map(data: Data, size: int | None) -> bool:
+    if data.kind == "array":
+        return data.values.size == size or data.values.squeeze().ndim == 1
+    return len(data.values) == 1 and data.origin.header.get("n_maps", 1) <= 1
+
+
+def load_like(source: Any, options: Options, name: str = "the data", size: int | None = None) -> Data:
+    """As `load`, for a later file, which need not have the column if it holds one map (of `size` points)."""
+    try:
+        return load(source, options, name)
+    except NoColumn:
+        with suppress(InputError):
+            data = load(source, replace(options, column=None), name)
+            asked = component_of(options.column) if isinstance(options.column, str) else None
+            is_another = asked and data.origin.component not in (None, asked)
+            if _is_one_map(data, size) and not is_another:
+                note = f"has no column {shown(options.column)}, so its only map was taken"
+                return replace(data, notes=(*data.notes, note))
+        raise
 
 
 def hemispheres(domain: Domain) -> list[Domain]:
@@ -66,4 +95,5 @@ def side_by_side(pair: Sequence[Data], domain: Domain, samples: str | None = Non
     if len(left) != len(right):
         raise InputError(f"{pair[0].name} has {len(left)} maps, but {pair[1].name} has {len(right)}: they must agree")
     origin = replace(pair[0].origin, parts=domain._origin.parts, affine=None, header={"split": True})
-    return Data("surface", np.hstack([left, right]), origin, pair[0].name, notes=pair[0].notes + pair[1].notes)
+    notes, warnings = tuple(dict.fromkeys(pair[0].notes + pair[1].notes)), pair[0].warnings + pair[1].warnings
+    return Data("surface", np.hstack([left, right]), origin, pair[0].name, notes=notes, warnings=warnings)

@@ -2,41 +2,58 @@
 
 from __future__ import annotations
 
-import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_count, as_flag, as_option, frozen, shown
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import drop_points, find_missing
+from sphere_ec.domains.grayordinates import Grayordinates
 from sphere_ec.domains.grid import MAX_DIM
+from sphere_ec.domains.mesh import Mesh
+from sphere_ec.domains.screening import by_file, most_lacking, screen
 from sphere_ec.domains.sphere import MAX_NSIDE
-from sphere_ec.domains.values import copy_into, working_dtype
-from sphere_ec.errors import InputError, warn
+from sphere_ec.domains.values import copy_into, field_values, working_dtype
+from sphere_ec.errors import InputError, held_warnings, warn
 from sphere_ec.hints import Connectivity
+from sphere_ec.io.agreement import fitted, learnt
 from sphere_ec.io.content import Data, MeshSource, Options, Readable, Samples
-from sphere_ec.io.files import companions, naming
-from sphere_ec.io.fitting import domain_for, onto, side_of
+from sphere_ec.io.files import naming
+from sphere_ec.io.fitting import side_of
 from sphere_ec.io.hemispheres import pairs_of
-from sphere_ec.io.loading import is_one_hemisphere, is_readable, load, side_by_side
+from sphere_ec.io.loading import is_one_hemisphere, is_readable, load, load_like, side_by_side
 from sphere_ec.io.masks import apply_masks, load_masks
+from sphere_ec.io.placing import Layout, domain_for, laid_out, note_stretch
+from sphere_ec.io.repeats import note_repeats
 from sphere_ec.io.surfaces import as_surface_domain, joined
 from sphere_ec.memory import require_memory
 from sphere_ec.threads import thread_stream
 
+# About how many values are searched for signs that fields are not what they seem.
+_SCREENED = 2**19
 
-def as_options(column: Any = None, nside: Any = None, nest: Any = None, samples: Any = None) -> Options:
+
+def as_column(column: Any, name: str) -> int | str | None:
+    """A name, or a number from 0."""
+    return column if column is None or isinstance(column, str) else as_count(column, name, least=0)
+
+
+def as_options(
+    column: Any = None, nside: Any = None, nest: Any = None, samples: Any = None, subcortex: Any = False
+) -> Options:
     """Check what the caller says of the files."""
     return Options(
-        column if column is None or isinstance(column, str) else as_count(column, "column", least=0),
+        as_column(column, "column"),
         None if nside is None else as_count(nside, "nside", most=MAX_NSIDE),
         None if nest is None else as_flag(nest, "nest"),
         None if samples is None else as_option(samples, "samples", ("first", "last", "none")),
+        subcortex=as_flag(subcortex, "subcortex"),
     )
 
 
@@ -47,11 +64,6 @@ def _sources(paths: Any) -> list[Any]:
     sources = [paths] if is_array or is_readable(paths) else list(paths)
     if not sources:
         raise InputError("paths is empty: pass at least one file (did a pattern match nothing?)")
-    images: dict[Path, Any] = {}
-    for source in sources:
-        is_half = isinstance(source, str | os.PathLike) and str(source).lower().endswith((".hdr", ".img"))
-        if is_half and (other := images.setdefault(companions(Path(source))[0], source)) != source:
-            raise InputError(f"{other} and {source} are the two halves of one image: name only the .img files")
     return sources
 
 
@@ -63,6 +75,7 @@ class Opened:
     count: int
     contents: Iterator[Data]
     options: Options
+    has_repeats: bool = False  # whether a file was named twice, which has been told
 
 
 def _with_mesh(domain: Domain, data: Data) -> Domain:
@@ -72,30 +85,47 @@ def _with_mesh(domain: Domain, data: Data) -> Domain:
         ours = replace(ours, parts=data.origin.parts)
     elif len(ours.parts) == 1 and ours.parts[0][0] is None:
         ours = replace(ours, parts=((side_of(data), domain._size),))
-    domain._origin = replace(ours, suffix=data.origin.suffix, affine=data.origin.affine, header=header)
+    domain._origin = replace(
+        ours, suffix=data.origin.suffix, affine=data.origin.affine, header=header, column=data.origin.column
+    )
     return domain
 
 
-def open_files(paths: Any, mesh: Any, mask: Any, options: Options, connectivity: Connectivity) -> Opened:
+def _with_subcortex(cortex: Domain | None, data: Data) -> Domain:
+    assert data.subcortex is not None
+    if cortex is not None and (not isinstance(cortex, Mesh) or cortex.vertices is None):
+        raise InputError("subcortex=True needs a Mesh with vertices, so that the cortex has lengths as the voxels do")
+    domain = Grayordinates(cortex, data.subcortex[0])
+    domain._origin = replace(data.origin if cortex is None else cortex._origin, unit="mm")
+    return domain
+
+
+def open_files(
+    paths: Any, mesh: Any, mask: Any, options: Options, layout: Layout, mask_column: int | str | None = None
+) -> Opened:
     """Read the mesh, the mask and the first file."""
-    sources, connectivity = _sources(paths), as_option(connectivity, "connectivity", MAX_DIM)
-    domain = None if mesh is None else as_surface_domain(mesh)
-    masks = load_masks(mask, options)
+    sources, connectivity = _sources(paths), as_option(layout.connectivity, "connectivity", MAX_DIM)
+    has_repeats = note_repeats(sources)
+    surface = None if mesh is None else as_surface_domain(mesh)
+    masks = load_masks(mask, options, as_column(mask_column, "mask_column"))
 
     def loaded(position: int) -> Data:
         source, name = sources[position], f"paths[{position}]" if len(sources) > 1 else "paths"
-        if domain is not None and isinstance(source, list | tuple) and source:
-            return side_by_side([load(half, options, name) for half in source], domain, options.samples)
-        return load(source, options, name)
+        with held_warnings() as said:  # They are told with the file's notes, in the order of the files.
+            if surface is not None and isinstance(source, list | tuple) and source:
+                data = side_by_side([load(half, options, name) for half in source], surface, options.samples)
+            else:
+                data = load_like(source, options, name) if position else load(source, options, name)
+        return replace(data, warnings=tuple(said))
 
     first, count = loaded(0), len(sources)
     rest = thread_stream(loaded, range(1, count))
-    if domain is None and first.surfaces:
-        domain = joined(first.surfaces)
-    if domain is None:
-        with naming(first.name):
-            domain = domain_for(first, options, connectivity, masks[0] if masks else None, count > 1)
-    else:
+    if options.subcortex and first.subcortex is None:
+        if "model" not in first.origin.header:
+            raise InputError(f"subcortex= (--subcortex) is for CIFTI, which {first.name} is not: leave it out")
+        warn(f"{first.name} has no subcortical voxels, so only its cortex was read")
+    domain = joined(first.surfaces) if surface is None and first.surfaces else surface
+    if domain is not None:
         if is_one_hemisphere(first, domain) and count > 1:
             halves = [first, *rest]
             pairs = pairs_of([half.name for half in halves], [side_of(half) for half in halves])
@@ -104,7 +134,13 @@ def open_files(paths: Any, mesh: Any, mask: Any, options: Options, connectivity:
             )
             first, count = next(rest), len(pairs)
         domain = _with_mesh(domain, first)
-    return Opened(apply_masks(masks, domain), count, chain([first], rest), options)
+    if first.subcortex and (domain is not None or not first.origin.parts):
+        domain = _with_subcortex(domain, first)
+    with naming(first.name):
+        domain = domain or domain_for(first, options, connectivity, masks[0] if masks else None, count > 1)
+    domain = apply_masks(masks, laid_out(domain, layout, first.name), options.nest)
+    note_stretch(domain, first.name)
+    return Opened(domain, count, chain([first], rest), options, has_repeats)
 
 
 def _stacked(blocks: Iterable[Array], count: int, keep_first: bool) -> Array:
@@ -124,6 +160,21 @@ def _stacked(blocks: Iterable[Array], count: int, keep_first: bool) -> Array:
     return fields[:used]
 
 
+def _tell_once(said: Sequence[tuple[str, str]]) -> None:
+    """Of warnings that differ only in their file's name, give the first, and a count of the others."""
+    kinds = Counter(message.replace(name, "") for name, message in said)
+    for name, message in said:
+        if count := kinds.pop(message.replace(name, ""), 0):
+            warn(message.replace(name, f"{name} (like {count - 1} more)", 1) if count > 1 else message)
+
+
+def _pooled(name: str, count: int) -> str:
+    return (
+        f"{name} holds {count:,} maps, and each map of each file was taken as a sample of its own: for one from each "
+        "file, choose it with column= (--column)"
+    )
+
+
 def read_all(
     opened: Opened, select: Callable[[list[str]], Sequence[int]] | None = None
 ) -> tuple[Array, Domain, list[str]]:
@@ -132,14 +183,20 @@ def read_all(
     `select` is given the name of each field's file, and returns the rising positions of the fields to keep.
     """
     names: list[str] = []
-    noted: dict[str, list[str]] = {}
+    said: list[tuple[str, str]] = []
 
     def blocks() -> Iterator[Array]:
+        origin, is_pooled = opened.domain._origin, False
         for data in opened.contents:
-            block = onto(data, opened.domain, opened.options.samples)
+            with held_warnings() as messages:
+                block = fitted(data, opened.domain, opened.options, origin)
+            # Plain arrays hold a stack of samples as readily as one.
+            if opened.count > 1 and len(block) > 1 and data.kind != "array" and not is_pooled:
+                is_pooled = True
+                messages += [] if any("(--column)" in note for note in data.notes) else [_pooled(data.name, len(block))]
+            origin = learnt(origin, data)
             names.extend([data.name] * len(block))
-            for note in data.notes:
-                noted.setdefault(note, []).append(data.name)
+            said.extend((data.name, message) for message in messages)
             yield block
 
     fields = _stacked(blocks(), opened.count, opened.count == 1)
@@ -148,19 +205,24 @@ def read_all(
         for to, at in enumerate(kept):  # In place, as a copy would double the memory.
             fields[to] = fields[at]
         fields, names = fields[: len(kept)], [names[at] for at in kept]
-    for note, files in noted.items():
-        warn(f"{files[0]}{f' (like {len(files) - 1} more)' if len(files) > 1 else ''} {note}")
-    missing = find_missing(frozen(fields.reshape(len(fields), -1)), opened.domain)
+    _tell_once(said)
+    values, domain, name = frozen(fields.reshape(len(fields), -1)), opened.domain, by_file(names)
+    points = max(1024, min(_SCREENED // len(values), 2**16))
+    told = screen(values, domain, name, points=points, told={"copies"} if opened.has_repeats else set())
+    missing = find_missing(values, domain)
     with naming(names[0] if opened.count == 1 else ""):
-        return fields, drop_points(opened.domain, missing=missing), names
+        domain = drop_points(domain, missing=missing, cause=most_lacking(values, missing, domain, name))
+    domain._origin = replace(domain._origin, header=domain._origin.header | {"told": told})
+    return fields, domain, names
 
 
 def read_onto(source: Any, domain: Domain, options: Options, name: str) -> Array:
     """The fields of one file, on a domain that exists: of shape (n, *domain.shape)."""
-    data = replace(load(source, options), name=name)
-    for note in data.notes:
-        warn(f"{data.name} {note}")
-    return onto(data, domain, options.samples)
+    options = replace(options, subcortex=isinstance(domain, Grayordinates))
+    values = fitted(replace(load_like(source, options, size=domain._size), name=name), domain, options)
+    flat, _ = field_values(values, domain, name, one=False)
+    screen(flat, domain, by_file([name] * len(flat)), points=2048, told=set())
+    return flat.reshape(values.shape)
 
 
 def read(
@@ -173,34 +235,47 @@ def read(
     nest: bool | None = None,
     samples: Samples | None = None,
     connectivity: Connectivity = "cubical",
+    mask_column: int | str | None = None,
+    periodic: bool | Sequence[bool] = False,
+    spacing: ArrayLike | None = None,
+    subcortex: bool = False,
 ) -> tuple[Array, Domain]:
     """Read fields, and build their domain. Formats are told by their content.
 
     Parameters
     ----------
     paths : path or image, or a list of them
-        HEALPix FITS, NIfTI, Analyze, MGH, GIFTI, CIFTI, FreeSurfer, .npy, .npz or delimited text; or the
-        objects of nibabel, nilearn and healpy. With two meshes, each hemisphere may have its own files.
+        FITS (HEALPix or images), NIfTI, Analyze, MGH, AFNI, MINC, GIFTI, CIFTI, FreeSurfer, .npy, .npz or
+        delimited text; or the objects of nibabel, nilearn and healpy. With two meshes, each hemisphere may have
+        its own files.
     mesh : anything that `read_mesh` takes, optional
         For surface data.
     mask : path, image or array, or a (left, right) pair, optional
     column : str or int, optional
-        One column, map or array of each file, by name or by number from 0. By default the first column of a
-        FITS file, and all maps of any other.
+        One column, extension, map or array of each file, by name or by number from 0. By default the first map
+        of a FITS file, and all maps of any other.
     nside : int, optional
         The resolution at which a multi-order map is rasterised.
     nest : bool, optional
-        The ordering of skies that do not give their own, such as arrays.
+        The ordering of skies that do not give their own, such as arrays. They are put in the first file's.
     samples : {"first", "last", "none"}, optional
         Which axis of a plain array holds the samples, where nothing else tells.
     connectivity : {"cubical", "simplicial", "full"}
         For grids.
+    mask_column : str or int, optional
+        As `column`, for the mask's file. By default a column that is named as a mask, or else the first.
+    periodic : bool or one for each axis
+        Whether a grid wraps round, as a simulation box does.
+    spacing : float, one for each axis, or an astropy Quantity, optional
+        The distance between a grid's points, in place of what its file says.
+    subcortex : bool
+        Also read CIFTI's voxels. They follow the cortex's vertices, and no cell joins two structures.
 
     Returns
     -------
     fields : array of shape (n, *domain.shape)
         In the first file's point order.
-    domain : Sphere, Mesh or Grid
+    domain : Domain
         Within the mask, and without the points that any field lacks.
 
     Examples
@@ -210,4 +285,5 @@ def read(
     >>> fields.shape, domain
     ((1, 48), Sphere(nside=2, nest=True, 48 pixels))
     """
-    return read_all(open_files(paths, mesh, mask, as_options(column, nside, nest, samples), connectivity))[:2]
+    options, layout = as_options(column, nside, nest, samples, subcortex), Layout(connectivity, periodic, spacing)
+    return read_all(open_files(paths, mesh, mask, options, layout, mask_column))[:2]

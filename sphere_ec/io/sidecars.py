@@ -32,6 +32,8 @@ def files_behind(path: Path) -> list[Path]:
     files = companions(path)
     if len(files) == 1:
         return files + _external_arrays(path)
+    if not files[0].name.lower().removesuffix(".gz").endswith(".hdr"):
+        return files
     # SPM keeps an Analyze image's position in a MATLAB file.
     stem = path.name.removesuffix(".gz").rpartition(".")[0]
     positions = [path.with_name(f"{stem}.{end}") for end in ("mat", "mat.gz", "MAT")]

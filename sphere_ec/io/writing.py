@@ -60,7 +60,7 @@ def write(path: FilePath | Sequence[FilePath], values: ArrayLike, domain: Domain
 
     Examples
     --------
-    >>> sec.write("volume.nii.gz", np.zeros((4, 5, 6)), sec.Grid((4, 5, 6), spacing=2))
+    >>> sec.write("volume.nii.gz", np.ones((4, 5, 6)), sec.Grid((4, 5, 6), spacing=2))
     >>> sec.read("volume.nii.gz")[1].spacing
     (2.0, 2.0, 2.0)
     """

@@ -143,7 +143,7 @@ def test_glm_writes_everything_once(run, study):
     before = Path("out/report.html").read_bytes()
     assert "--force" in run(*command, "--alpha", "0.2", status=2)
     assert Path("out/report.html").read_bytes() == before
-    assert "F(2, 9)" in run(*command, "--contrast", "age,group", "--method", "gkf", "--force")
+    assert "F(2, 9)" in run(*command[:-3], "age,group", "--out", "out", "--method", "gkf", "--force")
 
 
 def test_hemispheres_come_back_as_they_came(run, folder, rng):

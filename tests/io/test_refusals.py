@@ -95,7 +95,7 @@ def bad_inputs():
         ("empty.nii", {}, "empty.nii is empty"),
         ("noise.bin", {}, "noise.bin is in no known format"),
         ("prose.txt", {}, "prose.txt: it has no row of numbers"),
-        ("image.fits", {}, "image.fits .* FITS image"),
+        ("image.fits", {}, "image.fits .* one field or 5"),
         ("moc.fits", {}, "moc.fits: it is a coverage map"),
         ("uniq.fits", {}, "uniq.fits: it is a multi-order .* nside="),
         ("catalogue.fits", {}, "50 values, which is not 12 nside\\^2"),

@@ -11,27 +11,51 @@ from pathlib import Path
 from typing import Any
 
 from sphere_ec.errors import InputError
-from sphere_ec.io.files import File, as_path, companions
-from sphere_ec.io.formats import arrays, cifti, freesurfer, gifti, healpix, meshes, nilearn, text, volumes
+from sphere_ec.io.files import File, companions
+from sphere_ec.io.formats import (
+    afni,
+    arrays,
+    cifti,
+    fits,
+    foreign,
+    freesurfer,
+    gifti,
+    meshes,
+    minc,
+    nilearn,
+    text,
+    volumes,
+)
 
 # The first to recognise a file reads it, so those with the surest signs come first.
-FORMATS: tuple[Any, ...] = (healpix, arrays, cifti, gifti, volumes, freesurfer, meshes, text, nilearn)
+FORMATS: tuple[Any, ...] = (fits, minc, afni, cifti, gifti, foreign, volumes, arrays, freesurfer, meshes, text, nilearn)
+
+
+def _header_of(file: File) -> File:
+    """The header of a pair. The other half is raw values, whose first bytes could look like any format's."""
+    header, *others = companions(file.path)
+    if not others or header == file.path:
+        return file
+    if header.exists():
+        found = File.at(header)
+        if afni.recognises(found) or volumes.header_size(found):
+            return found
+    if any(form.recognises(file) for form in (fits, arrays, cifti, gifti)) or volumes.is_single_file(file):
+        return file
+    if not header.exists():
+        raise InputError(f"{file.path} needs its header, {header}, which does not exist")
+    return File.at(header)
 
 
 def identify(path: object) -> tuple[Any, File]:
     """The format's module, told from the content, and the file to give it."""
-    files = companions(as_path(path))
-    file = File.at(path)
-    if len(files) > 1 and not any(form.recognises(file) for form in FORMATS[:5]):
-        if not files[0].exists():
-            raise InputError(f"{file.path} needs its header, {files[0]}, which does not exist")
-        file = File.at(files[0])
+    file = _header_of(File.at(path))
     for form in FORMATS:
         if form.recognises(file):
             return form, file
     raise InputError(
-        f"{file.path} is in no known format, or is cut short: use HEALPix FITS, NIfTI, Analyze, MGH, GIFTI, CIFTI, "
-        "FreeSurfer, OBJ, PLY, STL, OFF, .npy, .npz or delimited text"
+        f"{file.path} is in no known format, or is cut short: use FITS, NIfTI, Analyze, MGH, AFNI, MINC, GIFTI, CIFTI, "
+        "FreeSurfer, OBJ, PLY, STL, OFF, VTK, .npy, .npz or delimited text"
     )
 
 

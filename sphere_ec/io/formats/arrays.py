@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import Array, as_array
-from sphere_ec.domains.fields import UNSEEN
+from sphere_ec.domains.codes import UNSEEN
 from sphere_ec.domains.origin import Origin
 from sphere_ec.domains.values import working_dtype
 from sphere_ec.errors import InputError
-from sphere_ec.io.content import Data, Maps, Options, choose
+from sphere_ec.io.content import Data, Maps, NoColumn, Options, choose
 from sphere_ec.io.files import File
+from sphere_ec.io.units import stated_unit
 from sphere_ec.memory import require_memory
 
 NAME = "a numpy file"
@@ -59,7 +60,7 @@ def load(file: File, options: Options) -> Data:
             with zipfile.ZipFile(io.BytesIO(file.content()) if file.compressed else stream) as archive:
                 return Data("array", as_array(_member(archive, options.column), "its array"), Origin(".npy"))
         if options.column is not None:
-            raise InputError("a .npy file has no columns: leave column out")
+            raise NoColumn("a .npy file has no columns: leave column out")
         file.require(_promised(stream))
         values = np.lib.format.read_array(stream, allow_pickle=False)
     return Data("array", as_array(values, "its array"), Origin(".npy"))
@@ -73,7 +74,8 @@ def convert(source: Any, options: Options) -> Data | None:
         values = np.where(np.ma.getmaskarray(source), working_dtype(values, "the array")(np.nan), values)
     # healpy marks its masked arrays by their fill value.
     is_sky = isinstance(source, np.ma.MaskedArray) and np.isclose(source.fill_value, UNSEEN)
-    return Data("array", values, Origin(".npy", header={"is_sky": bool(is_sky)}))
+    unit = stated_unit(getattr(source, "unit", None))
+    return Data("array", values, Origin(".npy", header={"is_sky": bool(is_sky)}, value_unit=unit))
 
 
 def save(stream: Any, maps: Maps) -> None:

@@ -1,4 +1,4 @@
-"""Dense CIFTI-2 files. Their cortical vertices are read; their voxels are not."""
+"""Dense CIFTI-2 files. Their cortical vertices are read, and their voxels on request."""
 
 from __future__ import annotations
 
@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.grayordinates import Grayordinates
 from sphere_ec.domains.origin import Origin
 from sphere_ec.domains.values import working_dtype
+from sphere_ec.domains.voxels import Voxels
 from sphere_ec.errors import InputError, counted
-from sphere_ec.io.content import LEFT, RIGHT, Data, Maps, Options, chosen
+from sphere_ec.io.content import LEFT, RIGHT, Data, Maps, Options, choose, chosen
 from sphere_ec.io.files import File
 from sphere_ec.io.formats.volumes import header_size, require_whole
 
@@ -34,34 +36,58 @@ def load(file: File, options: Options) -> Data | None:
         return convert(image, options)
 
 
+def _voxels(model: Any) -> Voxels:
+    inside = model.volume_mask
+    structures = np.array([name.removeprefix("CIFTI_STRUCTURE_").lower() for name in model.name[inside]])
+    return Voxels(model.voxel[inside], structures, np.array(model.affine, np.float64))
+
+
+def _regions(maps: Any, row: int) -> dict[int, str] | None:
+    return {key: name or "" for key, (name, _) in maps.label[row].items()} if hasattr(maps, "label") else None
+
+
+def _left_out(model: Any, used: int, with_voxels: bool) -> tuple[str, ...]:
+    if used == len(model):
+        return ()
+    others = counted(len(model) - used, "voxel or other point", "voxels and other points")
+    remedy = "; subcortex=True (--subcortex) reads the voxels" if model.volume_mask.any() and not with_voxels else ""
+    return (f"has {others} outside the cortical surfaces, which were left out{remedy}",)
+
+
 def convert(source: Any, options: Options) -> Data | None:
     if not hasattr(source, "nifti_header"):
         return None
     axes = [source.header.get_axis(k) for k in range(source.ndim)]
-    if [hasattr(axis, "volume_mask") for axis in axes] != [False, True]:
+    is_dense = [hasattr(axis, "volume_mask") for axis in axes]
+    if sorted(is_dense) != [False, True]:
         raise InputError(
             "it is parcellated or a connectome, but values at vertices are needed: use dscalar or dtseries"
         )
-    maps, model = axes
-    stored = chosen(np.asanyarray(source.dataobj), list(getattr(maps, "name", ())), options.column)
+    maps, model = axes[::-1] if is_dense[0] else axes
+    stored, names = np.asanyarray(source.dataobj), list(getattr(maps, "name", [""] * len(maps)))
+    row = 0 if options.column is None else choose(names, options.column)
+    stored = chosen(stored.T if is_dense[0] else stored, names, options.column)
     sides = {side: structure for side, structure in _STRUCTURES.items() if structure in model.nvertices}
-    if not sides:
-        raise InputError("it has no cortical surface: save its voxels as NIfTI")
+    with_voxels = bool(options.subcortex and model.volume_mask.any())
+    if not sides and not with_voxels:
+        raise InputError("it has no cortical surface: read its voxels with subcortex=True (--subcortex)")
+    dtype = working_dtype(stored, "its values")
     blocks, used = [], 0
     for structure in sides.values():
         columns = model.name == structure
-        blocks.append(np.full((len(stored), model.nvertices[structure]), np.nan, working_dtype(stored, "its values")))
+        blocks.append(np.full((len(stored), model.nvertices[structure]), np.nan, dtype))
         blocks[-1][:, model.vertex[columns]] = stored[:, columns]
         used += int(columns.sum())
     parts = tuple((side, block.shape[1]) for side, block in zip(sides, blocks, strict=True))
-    series = (maps.start, maps.step, maps.unit) if hasattr(maps, "step") else None
-    others = counted(len(model) - used, "voxel or other point", "voxels and other points")
+    header = {"model": model, "series": (maps.start, maps.step, maps.unit) if hasattr(maps, "step") else None}
+    column = None if options.column is None else names[row] or None
     return Data(
         "surface",
-        np.hstack(blocks),
-        Origin(".dscalar.nii", parts=parts, header={"model": model, "series": series}),
-        regions={key: name for key, (name, _) in maps.label[0].items()} if hasattr(maps, "label") else None,
-        notes=(f"has {others} outside the cortical surfaces, which were left out",) if used < len(model) else (),
+        np.hstack(blocks) if blocks else np.empty((len(stored), 0), dtype),
+        Origin(".dscalar.nii", parts=parts, header=header, column=column),
+        regions=_regions(maps, row),
+        notes=_left_out(model, used + with_voxels * int(model.volume_mask.sum()), with_voxels),
+        subcortex=(_voxels(model), stored[:, model.volume_mask].astype(dtype)) if with_voxels else None,
     )
 
 
@@ -81,7 +107,8 @@ def save(stream: Any, maps: Maps) -> None:
 
     values, domain = maps.values, maps.domain
     parts, start = {}, 0
-    for side, size in domain._origin.parts or [(None, 0)]:
+    has_voxels = isinstance(domain, Grayordinates)
+    for side, size in domain._origin.parts or [(None, 0)] * (not has_voxels):
         if side not in _STRUCTURES:
             raise InputError(
                 "CIFTI must name each hemisphere, which this domain does not: read it with mesh=(left, right), or "
@@ -92,6 +119,8 @@ def save(stream: Any, maps: Maps) -> None:
     stored = np.full((len(values), len(model)), np.nan, values.dtype)
     for structure, vertices in parts.items():
         stored[:, model.name == structure] = values[:, vertices][:, model.vertex[model.name == structure]]
+    if has_voxels:
+        stored[:, model.volume_mask] = values[:, start:]
     is_series = maps.ending == ".dtseries.nii"
     if is_series:
         first, step, unit = domain._origin.header.get("series") or (0, 1, "SECOND")

@@ -10,6 +10,7 @@ from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
 from sphere_ec.io.content import Data, Options, Surface, chosen
 from sphere_ec.io.files import File
+from sphere_ec.io.formats.annotations import read_annotation
 
 NAME = "a FreeSurfer file"
 
@@ -22,7 +23,8 @@ def _is_label(file: File) -> bool:
 
 def _is_annotation(file: File) -> bool:
     """A vertex count, then pairs of a vertex's number and its colour."""
-    return [file.head[at : at + 4] for at in (4, 12, 20)] == [struct.pack(">i", k) for k in range(3)]
+    in_order = [file.head[at : at + 4] for at in (4, 12, 20)] == [struct.pack(">i", k) for k in range(3)]
+    return in_order or (file.suffix == ".annot" and file.head[:1] == b"\0")
 
 
 def recognises(file: File) -> bool:
@@ -62,7 +64,5 @@ def load(file: File, options: Options) -> Data:
             raise InputError("it does not list as many vertices as it promises, so it is empty or cut short")
         indices = np.atleast_1d(freesurfer.read_label(file.path))
         return Data("surface", np.ones((1, len(indices)), np.float32), Origin(".mgh"), indices=indices)
-    file.require(8 + 8 * struct.unpack_from(">I", file.head)[0])
-    labels, _, names = freesurfer.read_annot(file.path)
-    regions = {key: bytes(name).decode(errors="replace") for key, name in enumerate(names)}
+    labels, regions = read_annotation(file.content())
     return Data("surface", labels[np.newaxis], Origin(".mgh"), regions=regions)

@@ -48,6 +48,11 @@ def load_surface(file: File) -> Surface:
     return surface
 
 
+def _regions(image: Any) -> dict[int, str] | None:
+    """nibabel gives a label with an empty name no such attribute."""
+    return {label.key: getattr(label, "label", None) or "" for label in image.labeltable.labels} or None
+
+
 def convert(source: Any, options: Options) -> Data | None:
     if not hasattr(source, "darrays"):
         return None
@@ -64,7 +69,7 @@ def convert(source: Any, options: Options) -> Data | None:
         chosen(np.concatenate(maps), names, options.column),
         Origin(".func.gii", parts=((_side(source), lengths.pop()),)),
         indices=next((array.data for array in source.darrays if array.intent == _NODE_INDEX), None),
-        regions=source.labeltable.get_labels_as_dict() or None if arrays[0].intent == _LABEL else None,
+        regions=_regions(source) if arrays[0].intent == _LABEL else None,
         surfaces=(surface,) if surface else (),
     )
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 import struct
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -35,6 +37,32 @@ def header_size(file: File) -> int | None:
 def recognises(file: File) -> bool:
     is_mgh = file.head[:4] == b"\0\0\0\1" and file.head[20:23] == b"\0\0\0"
     return is_mgh or (header_size(file) is not None and file.suffix != ".annot")
+
+
+def is_single_file(file: File) -> bool:
+    """Whether it is, by a sure sign, a NIfTI or MGH image with its values, whatever its name."""
+    if header_size(file):
+        return b"n+" in (file.head[344:346], file.head[4:6])
+    lengths = struct.unpack_from(">4I", file.head, 4) if recognises(file) else (0,)
+    return min(lengths) > 0 and (file.compressed or 284 + math.prod(lengths) <= file.size)
+
+
+def bucket_note(labels: Sequence[str]) -> str:
+    """For a file whose maps are of different kinds, such as a coefficient and its t."""
+    named = f" ({', '.join(labels[:6])}{', ...' * (len(labels) > 6)})" if any(labels) else ""
+    return (
+        f"is a bucket of {len(labels)} maps{named}, which may be of different kinds, and each was taken as a sample: "
+        "choose one with column= (--column)"
+    )
+
+
+def _afni_labels(image: Any, count: int) -> tuple[list[str], bool]:
+    """The names that AFNI gives the maps of a NIfTI file, and whether some of them are statistics."""
+    extensions = getattr(image.header, "extensions", ())
+    text = b"".join(extension.content for extension in extensions if extension.get_code() == 4).decode("latin-1")
+    found = re.search(r'atr_name="BRICK_LABS"\s*>\s*"([^"]*)"', text)
+    labels = found[1].split("~") if found else []
+    return labels if len(labels) == count else [""] * count, "BRICK_STATAUX" in text or "BRICK_STATSYM" in text
 
 
 def require_whole(image: Any, file: File) -> None:
@@ -94,6 +122,7 @@ def _data(image: Any, options: Options, compressed: bool) -> Data:
     space = (*values.shape, 1, 1)[:3]
     if sum(length > 1 for length in values.shape[3:]) > 1:
         raise InputError(f"it has shape {values.shape}, but only one axis may follow the three of space: split it")
+    is_fifth_axis = values.ndim > 4 and values.shape[3] == 1
     values = np.moveaxis(values.reshape((*space, -1), order="A" if values.flags.f_contiguous else "C"), -1, 0)
     affine = np.array(image.header.get_best_affine() if image.affine is None else image.affine, np.float64)
     header: dict[str, Any] = {"space": space}
@@ -105,9 +134,12 @@ def _data(image: Any, options: Options, compressed: bool) -> Data:
         header["qform"] = _qform(image.header, millimetres)
     header["sides_guessed"] = not _states_sides(image, header.get("codes"))
     suffixes = (".mgh", ".mgz") if type(image).__name__ == "MGHImage" else (".nii", ".nii.gz")
-    return Data(
-        "volume", chosen(values, None, options.column), Origin(suffixes[compressed], "mm", affine, header=header)
-    )
+    labels, has_statistics = _afni_labels(image, len(values))
+    values = chosen(values, labels, options.column)
+    # NIfTI's fourth axis is time, and its fifth holds several values of one voxel.
+    is_bucket = len(values) > 1 and (has_statistics or (is_fifth_axis and len(set(labels)) == 1))
+    origin = Origin(suffixes[compressed], "mm", affine, header=header)
+    return Data("volume", values, origin, notes=(bucket_note(labels),) if is_bucket else ())
 
 
 def convert(source: Any, options: Options) -> Data | None:

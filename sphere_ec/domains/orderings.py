@@ -1,0 +1,61 @@
+"""Telling RING from NESTED by a map's own values: true neighbours are more alike than false ones."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from sphere_ec.checks import Array
+from sphere_ec.domains.sphere import Sphere
+from sphere_ec.errors import warn
+
+_MOST_PER_FACE = 64
+
+
+def _spread(numbers: Array) -> Array:
+    """With a zero put before each binary digit, as NESTED numbers interleave their two coordinates."""
+    return sum(((numbers >> bit & 1) << 2 * bit for bit in range(14)), np.zeros_like(numbers))
+
+
+@functools.lru_cache(maxsize=16)
+def _neighbours(nside: int) -> Array:
+    """Three rows: some pixels, the neighbour of each if they are RING numbers, and its neighbour if they are NESTED."""
+    along = _spread(np.arange(0, nside, max(1, nside // _MOST_PER_FACE)))
+    # A step across the middle of a face moves furthest along the rings.
+    before, after = _spread(np.array([nside // 2 - 1, nside // 2]))
+    faces = nside**2 * np.arange(12)[:, np.newaxis]
+    pixels = np.r_[2 * along + before, along + 2 * before] + faces
+    nested = np.r_[2 * along + after, along + 2 * after] + faces
+    rows = np.stack([pixels, pixels + 4 * nside, nested]).reshape(3, -1)
+    # Between the polar caps, every ring has 4 nside pixels.
+    return rows[:, ((rows >= 2 * nside**2) & (rows < 10 * nside**2)).all(axis=0)]
+
+
+def looks_nested(field: Array, sphere: Sphere) -> bool | None:
+    """The ordering that a flat map's values show. None if they cannot tell, as white noise and small maps cannot."""
+    nside = sphere.nside
+    if nside < 16 or nside & (nside - 1):
+        return None
+    rows = _neighbours(nside)
+    values = field[rows].astype(np.float64)
+    usable = (abs(values) < 1e17).all(axis=0) & sphere.mask[rows].all(axis=0)
+    own, as_ring, as_nested = values[:, usable]
+    ring_steps, nested_steps = abs(as_ring - own), abs(as_nested - own)
+    if not len(own) or not np.ptp(ring_steps):  # Pixel numbers rise evenly in either order.
+        return None
+    for_nested, for_ring = np.count_nonzero(nested_steps < ring_steps), np.count_nonzero(nested_steps > ring_steps)
+    lead, votes = abs(for_nested - for_ring), for_nested + for_ring
+    return bool(for_nested > for_ring) if lead > max(votes / 3, 5 * votes**0.5) else None
+
+
+def check_ordering(field: Array, sphere: Sphere, name: str) -> bool:
+    """Warn if a flat map's values show the other ordering than the sphere's. Returns whether they showed either."""
+    nested = looks_nested(field, sphere)
+    if nested is not None and nested != sphere.nest:
+        seen, taken = ("NESTED", "RING") if nested else ("RING", "NESTED")
+        warn(
+            f"{name} looks like a {seen} map, by which pixels are alike, but was taken as {taken}: reorder it with "
+            "healpy.reorder, or state the ordering of array files with nest= (--nest or --ring)"
+        )
+    return nested is not None
