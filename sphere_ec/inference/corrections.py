@@ -59,3 +59,23 @@ class Kinematic(Correction):
 
     def threshold(self, alpha: float) -> float:
         return max(threshold(self.lkc, alpha, field=self.field), Bonferroni(self.field, 1).threshold(alpha))
+
+
+class FalseDiscoveries(Correction):
+    """Benjamini and Hochberg's step-up among the observed `heights`. What it bounds is the false discovery rate."""
+
+    def __init__(self, field: FieldType, heights: Array) -> None:
+        self._field, self._heights = field, np.sort(heights)
+        rates = field._tail(self._heights) * len(heights) / np.arange(len(heights), 0, -1)
+        self._lowest_below = np.r_[np.inf, np.minimum.accumulate(rates)]
+
+    def bound(self, heights: Array) -> Array:
+        below, count = self._heights.searchsorted(heights, "right"), len(self._heights)
+        as_high = np.maximum(count - self._heights.searchsorted(heights), 1)
+        return np.minimum(self._lowest_below[below], self._field._tail(heights) * count / as_high)
+
+    def threshold(self, alpha: float) -> float:
+        """The height whose p is the step-up's limit: Bonferroni's, if nothing is discovered."""
+        found = np.count_nonzero(self._lowest_below <= alpha)
+        level = Bonferroni(self._field, len(self._heights)).threshold(alpha * max(found, 1))
+        return min(level, float(self._heights[-found])) if found else level

@@ -2,23 +2,36 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphere_ec.checks import as_option
+from sphere_ec.checks import as_count, as_option
 from sphere_ec.domains.base import Domain, cells_of
 from sphere_ec.domains.fields import check_fields
 from sphere_ec.errors import InputError
+from sphere_ec.hints import Alternative
 from sphere_ec.inference.assumptions import Assumed, check_assumptions
 from sphere_ec.inference.fit import GLMFit
 from sphere_ec.models.contrasts import as_contrast
-from sphere_ec.models.design import as_design
+from sphere_ec.models.design import Design, as_design
+from sphere_ec.models.effects import least_squares_effects
 from sphere_ec.models.residuals import fit_model
-from sphere_ec.theory.fields import FisherF, StudentT
+from sphere_ec.models.whitening import whitened_fit
 
-ALTERNATIVES = ("two-sided", "greater", "less")
+ALTERNATIVES: tuple[Alternative, ...] = ("two-sided", "greater", "less")
+_HIGHEST_ORDER, _DF_FOR_EACH_LAG = 20, 10
+
+
+def _as_order(ar: object, design: Design) -> int:
+    order = as_count(ar, "ar", least=0, most=_HIGHEST_ORDER)
+    if design.df < _DF_FOR_EACH_LAG * order:
+        raise InputError(
+            f"ar is {order}, which needs {_DF_FOR_EACH_LAG * order} residual degrees of freedom, but there are "
+            f"{design.df}: lower it, or for a few repeated measures use permutation_test with groups"
+        )
+    return order
 
 
 def glm(
@@ -26,12 +39,14 @@ def glm(
     domain: Domain,
     *,
     design: ArrayLike | None = None,
-    contrast: Any = None,
-    alternative: str = "two-sided",
+    contrast: ArrayLike | None = None,
+    alternative: Alternative = "two-sided",
+    ar: int = 0,
 ) -> GLMFit:
     """Fit a linear model at every point, and test one contrast over the whole domain.
 
-    The fields' errors must be independent and alike from field to field. They need not be stationary.
+    The fields' errors must be Gaussian, alike from field to field, and independent unless `ar` is given. They need not
+    be stationary. The result's `checks` say whether that holds well enough, and each that fails gives a `DataWarning`.
 
     Parameters
     ----------
@@ -45,6 +60,9 @@ def glm(
         A vector or a column's name gives t. A matrix or a list of names gives F.
     alternative : {"two-sided", "greater", "less"}
         For t. F has only its upper tail.
+    ar : int
+        For fields that are a time series at even steps: the order of the errors' autoregression, usually 1.
+        It is estimated at each point, and data and design are whitened by it.
 
     Examples
     --------
@@ -62,20 +80,27 @@ def glm(
     test = as_contrast(contrast, model)
     if test.is_f and alternative == "less":
         raise InputError("alternative is 'less', but F has no direction: pass a vector as the contrast, for t")
+    order = _as_order(ar, model)
     residuals, fitted = fit_model(checked, model, domain.dim + 1)
 
-    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        coefficients = np.where(residuals.domain.mask.ravel(), np.einsum("qr,rv->qv", test.axes, fitted[:-1]), np.nan)
-        tested = coefficients / fitted[-1]
-    field: StudentT | FisherF
-    if test.is_f:
-        field = FisherF(len(tested), model.df)
-        statistic = (tested**2).mean(axis=0) * model.df
-        effect = np.sqrt((coefficients**2).sum(axis=0) / len(checked))
+    correlations = np.empty((0, domain._size))
+    if order:
+        white = whitened_fit(residuals, fitted, test, order)
+        residuals, effects, correlations = white.residuals, white.effects, white.autocorrelations
+        test = replace(white.contrast, label=test.label)
     else:
-        field = StudentT(model.df)
-        statistic, effect = tested[0] * np.sqrt(model.df), coefficients[0] * test.gain
-    shape = domain.shape
-    noise, checks = fitted[-1] / np.sqrt(model.df), check_assumptions(residuals, test, Assumed())
-    maps = statistic.reshape(shape), effect.reshape(shape)
-    return GLMFit(*maps, field, residuals.domain, alternative, noise, checks, residuals, test, tested)
+        effects = least_squares_effects(residuals, fitted, test)
+    return GLMFit(
+        statistic=effects.statistic.reshape(domain.shape),
+        effect=effects.effect.reshape(domain.shape),
+        field=effects.field,
+        domain=residuals.domain,
+        alternative=alternative,
+        _noise=effects.noise,
+        _checks=check_assumptions(residuals, test, Assumed(ar=order, alternative=alternative)),
+        se=effects.se.reshape(domain.shape),
+        autocorrelations=correlations.reshape(order, *domain.shape),
+        _residuals=residuals,
+        _contrast=test,
+        _tested=effects.tested,
+    )

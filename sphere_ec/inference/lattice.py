@@ -13,10 +13,12 @@ import numpy as np
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.base import Domain
+from sphere_ec.estimators.warping import has_closed_form
+from sphere_ec.inference.calm import Calm, calm_part, has_wide_effect
 from sphere_ec.inference.corrections import Bonferroni, Correction, highest_beyond
 from sphere_ec.models.residuals import Residuals
 from sphere_ec.theory.fields import FisherF, StudentT
-from sphere_ec.theory.kinematic import last_crossing
+from sphere_ec.theory.kinematic import expected_ec, last_crossing
 from sphere_ec.threads import thread_map
 
 # Drawing stops once the threshold's standard error is below the first, or that of the error rate, relative
@@ -26,11 +28,17 @@ THRESHOLD_ERROR, RATE_ERROR = 0.005, 0.001
 _NODES = 1025
 _BATCHES = 32  # independent, so that their spread gives the Monte Carlo error
 _LANES = 16  # frames at each point that is drawn
+# Limits on the points drawn for each batch. Under a wide effect the first is lower, and before that the calm part of
+# the domain is set aside, if more than the last would be needed.
+_MOST_DRAWS, _MOST_UNDER_EFFECT, _FEW_DRAWS = 2**18, 2**14, 2**12
 
 
-def _stars(domain: Domain, points: Array) -> tuple[Array, ...]:
-    """The cells at each of the ascending points, as the kernel takes them."""
+def _stars(domain: Domain, points: Array, calm: Calm | None) -> tuple[Array, ...]:
+    """The cells at each of the ascending points, as the kernel takes them, but for those of the calm part."""
     stars = [domain._cells.star(points, k) for k in range(1, domain.dim + 1)]
+    if calm:
+        touched = [calm.rough[centres] | calm.rough[others].any(axis=1) for centres, others in stars]
+        stars = [(centres[kept], others[kept]) for (centres, others), kept in zip(stars, touched, strict=True)]
     counts = [len(centres) for centres, _ in stars]
     slots = np.empty(domain._size, np.int32)
     slots[points] = np.arange(len(points))
@@ -72,23 +80,41 @@ class Lattice(Correction):
         self._heights = self._height(scale * steps / (1 - steps))
         self._tails = np.r_[field._tail(self._heights), 0]
 
-        rng, inside = np.random.default_rng(0), np.flatnonzero(domain.mask)
+        self._calm: Calm | None = None
+        tested = frozen(tested)
+        if not has_wide_effect(residuals, tested):
+            self._draw(residuals, tested, scale, alpha, _MOST_DRAWS)
+        elif not self._draw(residuals, tested, scale, alpha, _FEW_DRAWS, give_up=True):
+            if has_closed_form(domain):
+                self._calm = calm_part(residuals, tested, field, alpha, self._bonferroni.threshold(alpha))
+            self._draw(residuals, tested, scale, alpha, _MOST_UNDER_EFFECT)
+
+    def _draw(
+        self, residuals: Residuals, tested: Array, scale: float, alpha: float, limit: int, *, give_up: bool = False
+    ) -> bool:
+        """Draw until the threshold is precise, and say if it is; or to the limit, or until that is seen to be short."""
+        domain, calm, rng = residuals.domain, self._calm, np.random.default_rng(0)
+        inside = calm.drawn if calm else np.flatnonzero(domain.mask)
+        self._n_drawn_from = len(inside)
+        own = np.count_nonzero(calm.rough) / max(len(inside), 1) if calm else 1
         histograms, drawn, wanted = np.zeros((_BATCHES, _NODES)), 0, 64
         # The stars of a round's points are held at once, and grow with the dimension.
         most = 2**18 // 3**domain.dim // 8 + 8 if len(inside) * 3**domain.dim > 2**20 else 2**14
         while True:
             count = min(wanted, most)
-            if domain.dim:
-                histograms += self._round(residuals, frozen(tested), rng, inside, count, scale)
+            if domain.dim and len(inside):
+                histograms += self._round(residuals, tested, rng, inside, count, scale)
             drawn += count
             # The mean jump between each two nodes: the point itself, and the cells that it is lowest in.
-            jumps = 1 + np.cumsum(histograms[:, :0:-1], axis=1)[:, ::-1] / (drawn * _LANES)
+            jumps = own + np.cumsum(histograms[:, :0:-1], axis=1)[:, ::-1] / (drawn * _LANES)
             self._settle(jumps.mean(axis=0))
             self.error, rate_error = self._errors(jumps, alpha)
             excess = min(self.error / THRESHOLD_ERROR, rate_error / RATE_ERROR)
             # The margin allows for the error of the error, and the first round only sizes the next.
-            if (excess < 0.9 and drawn > 64) or drawn > 2**18:
-                break
+            if excess < 0.9 and drawn > 64:
+                return True
+            if drawn > limit or (give_up and drawn * excess**2 > limit):
+                return False
             wanted = max(64, min(math.ceil(drawn * (1.4 * excess**2 - 1)), 30 * drawn))
 
     def _tangent(self, height: float) -> float:
@@ -106,7 +132,7 @@ class Lattice(Correction):
         picks = rng.integers(len(inside), size=(_BATCHES, count))
         chosen, slots = np.unique(picks, return_inverse=True)
         points, streams = inside[chosen], rng.spawn(_BATCHES)
-        stars, is_f = _stars(residuals.domain, points), isinstance(self._field, FisherF)
+        stars, is_f = _stars(residuals.domain, points, self._calm), isinstance(self._field, FisherF)
 
         def run(batch: int) -> Array:
             histogram, own = np.zeros(_NODES), slots.reshape(picks.shape)[batch]
@@ -122,12 +148,15 @@ class Lattice(Correction):
         return np.array(thread_map(run, range(_BATCHES)))
 
     def _integrated(self, jumps: Array) -> Array:
-        """The expected EC at each node but the last."""
-        return self._bonferroni.n_points * np.cumsum((jumps * -np.diff(self._tails))[..., ::-1], axis=-1)[..., ::-1]
+        """The expected EC of what is drawn from, at each node but the last."""
+        return self._n_drawn_from * np.cumsum((jumps * -np.diff(self._tails))[..., ::-1], axis=-1)[..., ::-1]
+
+    def _of_calm(self, heights: Array) -> Array:
+        return expected_ec(heights, self._calm.lkc, field=self._field) if self._calm else np.zeros_like(heights)
 
     def _settle(self, jumps: Array) -> None:
         self._jumps, self._at_nodes = jumps, np.r_[self._integrated(jumps), 0]
-        self._beyond = highest_beyond(self._at_nodes)
+        self._beyond = highest_beyond(self._at_nodes + np.r_[self._of_calm(self._heights), 0])
 
     def _errors(self, jumps: Array, alpha: float) -> tuple[float, float]:
         """The standard errors of the threshold, and of the error rate there relative to itself."""
@@ -139,8 +168,8 @@ class Lattice(Correction):
     def expected_ec(self, heights: Array) -> Array:
         """At heights of 0 or more."""
         node = np.maximum(self._heights.searchsorted(heights, "right"), 1)
-        partial = self._bonferroni.n_points * (self._field._tail(heights) - self._tails[node]) * self._jumps[node - 1]
-        return self._at_nodes[node] + partial
+        partial = self._n_drawn_from * (self._field._tail(heights) - self._tails[node]) * self._jumps[node - 1]
+        return self._at_nodes[node] + partial + self._of_calm(heights)
 
     def bound(self, heights: Array) -> Array:
         own = np.maximum(self.expected_ec(heights), self._beyond[self._heights.searchsorted(heights, "right")])

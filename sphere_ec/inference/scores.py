@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from sphere_ec.checks import Array
+from sphere_ec.models.sandwich import WaldF
 from sphere_ec.theory.fields import FisherF, StudentT
 
 _TINY = 1e-290
@@ -29,6 +30,8 @@ def z_scores(statistic: Array, field: StudentT | FisherF) -> Array:
     if isinstance(field, StudentT):
         log_tail = _log_beta_cdf(field.df / 2, 0.5, field.df / (field.df + values**2)) - np.log(2)
         return np.copysign(scipy.special.ndtri_exp(log_tail), values)
+    if isinstance(field, WaldF):
+        values = values / field.multiple
     ratio = np.maximum(values, 0) * field.dfn / field.dfd
     upper = _log_beta_cdf(field.dfd / 2, field.dfn / 2, 1 / (1 + ratio))
     lower = _log_beta_cdf(field.dfn / 2, field.dfd / 2, ratio / (1 + ratio))

@@ -16,6 +16,7 @@ from sphere_ec.errors import InputError
 from sphere_ec.inference.assumptions import Check
 from sphere_ec.inference.excursions import Excursions, excursions
 from sphere_ec.inference.scores import z_scores
+from sphere_ec.io.atlas import AtlasSource, as_atlas
 from sphere_ec.results import Result
 from sphere_ec.theory.fields import FisherF, StudentT
 
@@ -97,6 +98,10 @@ class StatisticMap(Result):
     def _check_records(self) -> list[dict[str, Any]]:
         return [check.record() for check in self._checks]
 
+    def _checks_row(self) -> tuple[str, str]:
+        failed = [check.name for check in self._checks if not check.passed]
+        return "checks", f"FAILED: {', '.join(failed)}" if failed else "all passed"
+
     @cached_property
     def z(self) -> Array:
         """The map of standard normal scores that have the statistic's own upper tail probability."""
@@ -141,15 +146,13 @@ class StatisticMap(Result):
             "effect_size": self.effect.ravel()[points] / self._noise[points],
         }
 
-    def _regions(self, points: Array, atlas: Any) -> dict[str, Array]:
+    def _regions(self, points: Array, atlas: AtlasSource | None) -> dict[str, Array]:
         if atlas is None:
             return {}
-        from sphere_ec.io.atlas import as_atlas
-
         return {"region": as_atlas(atlas, self.domain).names(points)}
 
     def _peak_table(
-        self, threshold: float, corrected: Corrected, clusters: Clusters | None, atlas: Any, **attrs: Any
+        self, threshold: float, corrected: Corrected, clusters: Clusters | None, atlas: AtlasSource | None, **attrs: Any
     ) -> DataFrame:
         """The local extrema at or beyond a threshold, strongest first."""
         import pandas
@@ -173,7 +176,7 @@ class StatisticMap(Result):
         return table
 
     def _cluster_table(
-        self, clusters: Clusters, tests: dict[str, Array], corrected: Corrected, atlas: Any, **attrs: Any
+        self, clusters: Clusters, tests: dict[str, Array], corrected: Corrected, atlas: AtlasSource | None, **attrs: Any
     ) -> DataFrame:
         """Each cluster's size, the columns `tests`, and its highest point, whose p is `corrected`."""
         import pandas

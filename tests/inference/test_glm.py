@@ -11,6 +11,7 @@ GRID = sec.Grid((20, 22), spacing=(2, 3))
 FIELDS = smooth_noise(np.random.default_rng(0), 18, GRID.shape, 1.5)
 GROUPS = np.eye(3)[np.arange(18) // 6]
 METHODS = ["lattice", "gkf", "bonferroni"]
+LOW_FORMING_LEVEL = pytest.mark.filterwarnings("ignore:forming_p is")
 
 
 def planted():
@@ -118,6 +119,7 @@ def test_the_other_corrections_are_the_textbooks():
     assert sec.glm(FIELDS, GRID, alternative="less").threshold(0.025) == pytest.approx(fit.threshold(), abs=0.02)
 
 
+@LOW_FORMING_LEVEL
 def test_tables_agree_with_scipy():
     fit = sec.glm(planted(), GRID)
     t, table, numbered = fit.statistic, fit.clusters(0.01), fit.cluster_map(0.01)
@@ -139,6 +141,7 @@ def test_tables_agree_with_scipy():
     assert fit.excursion_ec() == sum(skimage.measure.euler_number(s * t >= level, 1) for s in (1, -1))
 
 
+@LOW_FORMING_LEVEL
 def test_cluster_p_values_hold_their_level_with_few_fields(rng):
     """Resels crowd where t is high. Ignoring that made this rate 0.4."""
     grid, runs = sec.Grid((40, 40)), 300

@@ -1,0 +1,92 @@
+"""Do the rows have one variance, and does any stand out?"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from sphere_ec.checks import Array
+from sphere_ec.inference.assumptions.base import TOO_HIGH, WASTEFUL, Assumed, Check, consequence, error_rate
+from sphere_ec.inference.assumptions.sample import Sample, column_means, row_space
+
+# Subjects always differ in scale. If that has nothing to do with the design it is as likely to cost as to gain, so
+# the parametric test is failed only where the draw has been this bad, and a permutation test never.
+_TOO_HIGH_BY_LUCK = 0.25
+# An odd row has this many times the median variance, and lies this many times as far above it as the 90th percentile.
+_ODD_RATIO, _ODD_DISTANCE = 9, 12
+
+
+def _sandwich_weights(sample: Sample) -> Array:
+    """On the rows' mean squares: they give the sandwich variance over the ordinary one, which should be 1."""
+    weights = np.where(sample.seen, ((sample.axes**2).mean(axis=0) + 1e-12) / sample.room, 0)
+    return weights * sample.df / (weights @ sample.room)
+
+
+def _beyond_chance(sample: Sample, weights: Array, ratio: float) -> float:
+    """How many standard errors the ratio lies above 1."""
+    norm = weights**2 @ (2 * sample.room - 1) + (((sample.basis * weights) @ sample.basis.T) ** 2).sum() - sample.df
+    return np.log(max(ratio, 1e-12)) / np.sqrt(max(norm, 1e-3) * sample.unevenness)
+
+
+def _chance_of_trend(sample: Sample) -> float:
+    """The chance that shuffled variances would go as closely with the tested effect as the rows' own do."""
+    axes, logs = sample.axes[:, sample.seen], np.log(sample.variances[sample.seen])
+    terms = np.vstack([axes, (axes**2).sum(axis=0)])
+    terms = row_space(terms - terms.mean(axis=1, keepdims=True))
+    logs, spare = logs - logs.mean(), len(logs) - 1 - len(terms)
+    if spare < 1 or not len(terms):
+        return 1.0
+    explained = min(((terms @ logs) ** 2).sum() / max(logs @ logs, 1e-300), 1.0)
+    return float(scipy.special.betaincc(len(terms) / 2, spare / 2, explained))
+
+
+def _inflation(sample: Sample, weights: Array, assumed: Assumed, chance: float) -> float:
+    """That of the error rate, if the variances differ by more than has this chance; and otherwise 1."""
+    z = _beyond_chance(sample, weights, sample.mean_squares @ weights)
+    has_trend = _chance_of_trend(sample) < chance
+    if not has_trend and (assumed.errors != "gaussian" or z < -scipy.special.ndtri(chance)):
+        return 1.0
+    inflation = sample.inflation(scipy.sparse.diags_array(sample.variances))
+    return inflation if has_trend or error_rate(inflation) > _TOO_HIGH_BY_LUCK else 1.0
+
+
+def check_variances(sample: Sample, assumed: Assumed) -> Check:
+    """The value is the effect's variance by the sandwich estimator, over that by the ordinary one."""
+    weights = _sandwich_weights(sample)
+    ratio, where = float(sample.mean_squares @ weights), ""
+    rate = error_rate(_inflation(sample, weights, assumed, 0.004))
+    local = [float(column_means(sample.squares[part]) @ weights) for part in sample.parts]
+    if rate < TOO_HIGH and max(local) > 1.1 * max(ratio, 1):
+        worst = replace(sample, unit=sample.unit[sample.parts[int(np.argmax(local))]])
+        local_rate = error_rate(1 + (_inflation(worst, weights, assumed, 0.001 / len(local)) - 1) / len(local))
+        if local_rate >= TOO_HIGH:
+            ratio, rate, where = max(local), local_rate, " in part of the domain"
+    remedy = 'use permutation_test with variances="unequal" (--variances unequal)'
+    if rate >= TOO_HIGH:
+        cause = f"the rows' variances differ with their weights in the contrast{where}, so {consequence(rate)}"
+        return Check("variances", ratio, False, f"{cause}: {remedy}")
+    if rate < WASTEFUL:
+        return Check("variances", ratio, True, f"unequal variances cost power here: to find more, {remedy}")
+    return Check("variances", ratio)
+
+
+def check_odd_rows(sample: Sample, assumed: Assumed) -> Check:
+    """The value is the largest of the rows' standard deviations, over the median one."""
+    variances = sample.variances
+    usual = np.sort(variances[sample.seen])[9 * (np.count_nonzero(sample.seen) - 1) // 10]
+    limit = max(_ODD_RATIO, 1 + _ODD_DISTANCE * (usual - 1))
+    odd = sorted(np.flatnonzero(sample.seen & (variances > limit)).tolist(), key=lambda row: -variances[row])
+    value = float(np.sqrt(variances[sample.seen].max()))
+    evidence = np.where(sample.seen, sample.mean_squares * sample.df / sample.room, np.nan)
+    # With fewer points or rows, chance alone makes such rows.
+    if not odd or len(sample.unit) < 10 or sample.df < 5:
+        return Check("odd rows", value, evidence=evidence)
+    if len(odd) == 1:
+        cause = f"row {odd[0]} (from 0) lies {value:.3g} times as far from the fit as the median row does"
+    else:
+        listed = ", ".join(map(str, odd[:5])) + (f" and {len(odd) - 5} more" if len(odd) > 5 else "")
+        cause = f"rows {listed} (from 0) lie up to {value:.3g} times as far from the fit as the median row does"
+    advice = f"{cause}: look for a wrong unit, file or alignment, and mend it or leave it out"
+    return Check("odd rows", value, assumed.errors == "independent", advice, tuple(odd[:5]), evidence)

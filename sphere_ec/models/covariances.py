@@ -1,0 +1,53 @@
+"""Covariances among the rows of a linear model, estimated from its residuals without the design's bias."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from sphere_ec.checks import Array
+
+
+def lag_patterns(n: int, lags: Iterable[int]) -> list[Any]:
+    """For each lag, the sparse matrix with a 1 for every two of `n` rows that lie so far apart."""
+    offsets = [sorted({-int(lag), int(lag)}) for lag in lags]
+    return [scipy.sparse.diags_array([1.0] * len(pair), offsets=pair, shape=(n, n), format="csr") for pair in offsets]
+
+
+def unbiased_weights(basis: Array, patterns: Sequence[Any], observed: Array) -> Array:
+    """The weights of sparse symmetric `patterns` in the errors' covariance. The first pattern is the identity.
+
+    `observed` has a row for each pattern S: e'Se, for residuals e of length 1 that are orthogonal to the rows of
+    `basis`. Its expectation is linear in the weights (Worsley and others, 2002). What the design hides is left at 0.
+    """
+    once = np.array([(pattern @ basis.T).ravel() for pattern in patterns])
+    twice = np.array([(basis @ (pattern @ basis.T)).ravel() for pattern in patterns])
+    # No two patterns share an entry.
+    expected = np.diag([float(pattern.nnz) for pattern in patterns]) - 2 * once @ once.T + twice @ twice.T
+    df = basis.shape[1] - len(basis)
+    weights = np.linalg.pinv(expected, 1e-8, hermitian=True) @ (df * observed - expected[:, :1])
+    weights[0] += 1
+    return weights
+
+
+def predictors(correlations: Array) -> Array:
+    """The filters that turn a stationary series of variance 1 into white noise of variance 1 (Levinson and Durbin).
+
+    `correlations` is (..., p), from lag 1. Row k of the result, (..., p + 1, p + 1), weighs a value and the k before
+    it, latest first. Partial correlations are held within 0.99, so that any estimates give a stationary process.
+    """
+    order = correlations.shape[-1]
+    filters = np.zeros((*correlations.shape[:-1], order + 1, order + 1))
+    filters[..., 0] = 1
+    variances = np.ones(filters.shape[:-1])
+    for k in range(1, order + 1):
+        last = filters[..., k - 1, :k]
+        unexplained = (last * correlations[..., k - 1 :: -1]).sum(axis=-1)
+        partial = np.clip(unexplained / variances[..., k - 1], -0.99, 0.99)
+        filters[..., k, :k] = last
+        filters[..., k, 1 : k + 1] -= partial[..., np.newaxis] * last[..., ::-1]
+        variances[..., k] = variances[..., k - 1] * (1 - partial**2)
+    return filters / np.sqrt(variances)[..., np.newaxis]
