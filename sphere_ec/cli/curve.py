@@ -17,7 +17,8 @@ from sphere_ec.results import FORMAT_VERSION, a_few_of, number, plain
 from sphere_ec.topology.curves import ec_curve, euler_characteristic
 
 
-def _levels(text: str) -> Array:
+def parse_levels(text: str) -> Array:
+    """The levels of --levels LOW:HIGH:STEP."""
     try:
         low, high, step = map(float, text.split(":"))
         count = int((high - low) / step + 1e-9) + 1
@@ -57,7 +58,7 @@ def curve(
     """
     inputs = Inputs(files, common)
     with reporting("curve", common, ["curve"]) as output:
-        u = None if levels is None else _levels(levels)
+        u = None if levels is None else parse_levels(levels)
         fields, domain = inputs.smoothed(*read_all(inputs.open())[:2], residuals=False)
         exact = ec_curve(fields, domain) if u is None and len(fields) == 1 else None
         if u is None:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence, Sized
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_count, shown
+from sphere_ec.domains.geometry.mesh import MeshGeometry
 from sphere_ec.domains.indices import as_indices, unique_rows
-from sphere_ec.domains.simplicial import Simplicial
+from sphere_ec.domains.simplicial import Simplicial, as_vertices
 from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.memory import require_memory
 
@@ -49,6 +51,24 @@ def _as_simplices(rows: Any, width: int, n_vertices: int | None) -> Array:
     return cells
 
 
+def _placed_size(vertices: Array, n_vertices: int | None) -> int:
+    if not len(vertices):
+        raise InputError("vertices is empty: pass a row of coordinates for each vertex")
+    if n_vertices not in (None, len(vertices)):
+        raise InputError(f"n_vertices is {n_vertices:,}, but vertices has {len(vertices):,} rows: they must agree")
+    return len(vertices)
+
+
+def _check_room(vertices: Array, dim: int) -> None:
+    if not dim:
+        raise InputError("simplices holds no edge, so vertices gives it no lengths: join them, or leave vertices out")
+    if dim > vertices.shape[1]:
+        raise InputError(
+            f"simplices holds one of dimension {dim}, which has no size among vertices of {vertices.shape[1]} "
+            "coordinates: split quads and other cells into triangles or tetrahedra, or leave vertices out"
+        )
+
+
 class Complex(Simplicial):
     """A simplicial complex: the simplices given, and all their faces.
 
@@ -56,6 +76,9 @@ class Complex(Simplicial):
     ----------
     simplices : iterable of sequences of int
         The vertices of each simplex, from 0. Sizes may be mixed, up to dimension 15.
+    vertices : array of shape (n_vertices, 3) or (n_vertices, 2), optional
+        Coordinates, for a complex of edges, triangles and tetrahedra. They are needed only for lengths:
+        smoothing, FWHM, areas, volumes and plots.
     n_vertices : int, optional
         If given, every index below it is a vertex, even one in no simplex. If not, such indices are left
         out with a warning.
@@ -67,19 +90,28 @@ class Complex(Simplicial):
     >>> solid_with_handle = sec.Complex([[0, 1, 2, 3], [3, 4], [4, 0]])
     >>> solid_with_handle.dim, solid_with_handle.euler_characteristic
     (3, 0)
+    >>> corner = sec.Complex([[0, 1, 2, 3]], vertices=[[0, 0, 0], [6, 0, 0], [0, 6, 0], [0, 0, 6]])
+    >>> sec.minkowski_functionals(np.ones(4), corner, [0]).volume
+    array([36.])
     """
 
     def __init__(
         self,
         simplices: Iterable[Sequence[int]] | ArrayLike,
         *,
+        vertices: ArrayLike | None = None,
         n_vertices: int | None = None,
         mask: ArrayLike | None = None,
     ) -> None:
         size = None if n_vertices is None else as_count(n_vertices, "n_vertices")
+        if vertices is not None:
+            self._vertices = as_vertices(vertices)
+            size = _placed_size(self._vertices, size)
         given = {width - 1: _as_simplices(rows, width, size) for width, rows in _by_size(simplices).items()}
-        if not given and size is None:
+        if not given and n_vertices is None:
             raise InputError("simplices is empty: pass at least one simplex")
+        if self._vertices is not None:
+            _check_room(self._vertices, max(given, default=0))
         size = size or max(int(cells.max()) for cells in given.values()) + 1
         require_memory(16 * size, f"a complex of {size:,} vertices")
         distinct = {dim: unique_rows(cells, size)[0] for dim, cells in given.items()}
@@ -94,11 +126,15 @@ class Complex(Simplicial):
                 warn(f"left out {counted(unused, 'index', 'indices')} that no simplex names; {hint}")
 
     @classmethod
-    def from_gudhi(cls, tree: Any, *, mask: ArrayLike | None = None) -> Complex:
+    def from_gudhi(cls, tree: Any, *, vertices: ArrayLike | None = None, mask: ArrayLike | None = None) -> Complex:
         """The complex of a `gudhi.SimplexTree`, with the same vertex numbers. Its filtration is ignored."""
         if not hasattr(tree, "get_simplices"):
             raise InputError(f"tree is of type {type(tree).__name__}, but a gudhi.SimplexTree is needed")
-        return cls((simplex for simplex, _ in tree.get_simplices()), mask=mask)
+        return cls((simplex for simplex, _ in tree.get_simplices()), vertices=vertices, mask=mask)
 
     def _parameters(self) -> dict[str, Any]:
         return {"dim": self._dim}
+
+    @cached_property
+    def _geometry(self) -> MeshGeometry | None:
+        return None if self._vertices is None else MeshGeometry(self._cells, self._vertices)

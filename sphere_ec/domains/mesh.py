@@ -8,22 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphere_ec.checks import Array, as_array, as_reals, frozen
+from sphere_ec.checks import Array, as_array, frozen
 from sphere_ec.domains.geometry.mesh import MeshGeometry
 from sphere_ec.domains.indices import as_indices, unique_rows
-from sphere_ec.domains.simplicial import Simplicial
+from sphere_ec.domains.simplicial import Simplicial, as_vertices
 from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.memory import require_memory
-
-
-def _as_vertices(vertices: object) -> Array:
-    array = np.ascontiguousarray(as_reals(vertices, "vertices"))
-    if array.ndim != 2 or array.shape[1] not in (2, 3):
-        remedy = ": pass vertices.T" if array.ndim == 2 and len(array) in (2, 3) else ""
-        raise InputError(f"vertices has shape {array.shape}, but it must be (n, 3) or (n, 2){remedy}")
-    if array.size and abs(array).max() > 1e30:
-        raise InputError(f"vertices holds {abs(array).max():g}, which is no plausible coordinate: rescale them")
-    return frozen(array)
 
 
 class Mesh(Simplicial):
@@ -48,7 +38,7 @@ class Mesh(Simplicial):
     """
 
     def __init__(self, faces: ArrayLike, *, vertices: ArrayLike | None = None, mask: ArrayLike | None = None) -> None:
-        self._vertices = None if vertices is None else _as_vertices(vertices)
+        self._vertices = None if vertices is None else as_vertices(vertices)
         shape = as_array(faces, "faces").shape
         if len(shape) != 2 or shape[1] != 3 or not shape[0]:
             remedy = "pass faces.T" if len(shape) == 2 and shape[0] == 3 else "pass one triangle or more"
@@ -92,16 +82,8 @@ class Mesh(Simplicial):
         """The faces as they were given, whatever the mask."""
         return self._faces
 
-    @property
-    def vertices(self) -> Array | None:
-        """The coordinates, if they were given."""
-        return self._vertices
-
     def _parameters(self) -> dict[str, Any]:
         return {"n_faces": len(self._simplices[2])}
-
-    def _fingerprint(self) -> list[Array]:
-        return super()._fingerprint() + ([] if self._vertices is None else [self._vertices])
 
     def _shape_hint(self, length: int) -> str | None:
         if length == self._size - 1 and self._faces.min() == 1:

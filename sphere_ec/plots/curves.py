@@ -43,11 +43,13 @@ def plot_mean(levels: Array, mean: Array, band: tuple[Array, Array] | None, ax: 
     return finish(ax, "level")
 
 
-def plot_functional(levels: Array, observed: Array, expected: Array | None, name: str, ax: Axes | None) -> Axes:
-    """One functional, over its expectation."""
+def plot_functional(
+    levels: Array, observed: Array, expected: Array | None, name: str, theory: str, ax: Axes | None
+) -> Axes:
+    """One functional, over what is expected of the `theory`."""
     ax, order = axes_for(ax), np.argsort(levels)
     if expected is not None:
-        ax.plot(levels[order], expected[order], color=BLUE, label="Gaussian field")
+        ax.plot(levels[order], expected[order], color=BLUE, label=theory)
     ax.plot(levels[order], observed[order], ".", color=VERMILION, label="observed")
     return finish(ax, "level", name)
 

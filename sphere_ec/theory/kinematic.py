@@ -57,6 +57,16 @@ def expected_ec(u: ArrayLike, lkc: ArrayLike, *, field: FieldType = GAUSSIAN) ->
     return np.tensordot(lkc, densities(u, len(lkc) - 1, field), 1)[()]
 
 
+def expected_measures(levels: Array, dim: int, rate: float, field: FieldType) -> Array:
+    """For each unit of an isotropic field's domain: the size of the excursion set, then the measures of its boundary.
+
+    Those are the length in 2D, and the area and the integrated mean curvature in 3D. `rate` is the standard deviation
+    of the derivative of a Gaussian component. By Crofton's formula each is a multiple of the EC of a line or a plane.
+    """
+    multiples = [1, np.pi * rate] if dim == 2 else [1, 4 * rate, 2 * np.pi * rate**2]
+    return np.array(multiples)[:, np.newaxis] * field._densities(levels, dim - 1)
+
+
 @functools.lru_cache(maxsize=64)
 def search_levels(field: FieldType) -> Array:
     """Ascending levels, evenly spaced in their Gaussian equivalents, out to a tail of 1e-89."""

@@ -1,41 +1,56 @@
-"""Minkowski functionals of excursion sets on surfaces."""
+"""Minkowski functionals of excursion sets on surfaces and in solids."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sphere_ec import kernels
 from sphere_ec.checks import Array, as_levels, as_option
 from sphere_ec.domains.base import Domain, cells_of, geometry_of
 from sphere_ec.domains.describing import described
-from sphere_ec.domains.fields import check_fields, drop_missing
-from sphere_ec.domains.geometry.base import SurfacePiece
-from sphere_ec.errors import InputError
+from sphere_ec.domains.fields import check_fields
+from sphere_ec.domains.geometry.base import Geometry
+from sphere_ec.domains.geometry.ladder import Ladder
+from sphere_ec.domains.geometry.mesh import MeshGeometry
+from sphere_ec.errors import InputError, warn
 from sphere_ec.memory import require_memory
 from sphere_ec.results import Result, a_few_of, number
-from sphere_ec.theory.fields import GAUSSIAN
-from sphere_ec.theory.kinematic import as_lkc, expected_ec
-from sphere_ec.threads import spans, thread_stream
+from sphere_ec.theory.fields import GAUSSIAN, FieldType, as_field_type
+from sphere_ec.theory.kinematic import as_lkc, expected_ec, expected_measures
+from sphere_ec.threads import thread_count
 from sphere_ec.topology.curves import ec_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Functional = Literal["volume", "area", "perimeter", "curvature", "euler"]
+
+# For each dimension: the excursion set's size, then the measures of its boundary.
+_MEASURES = {2: ("area", "perimeter"), 3: ("volume", "area", "curvature")}
+LABELS = {"euler": "Euler characteristic", "curvature": "integrated mean curvature"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MinkowskiFunctionals(Result):
-    """The three Minkowski functionals of {field >= level}, each with one value for each of `levels`.
+    """The Minkowski functionals of {field >= level}, each with one value for each of `levels`.
+
+    Lengths are in radians on a sphere, and otherwise in the domain's unit. The edge of the domain or of its mask
+    is no part of a level line or a level surface.
 
     Attributes
     ----------
+    volume : array
+        Of the excursion set in 3D; None in 2D.
     area : array
-        In steradians on a sphere, and otherwise in the square of the domain's unit.
+        Of the excursion set in 2D, and of the level surface in 3D.
     perimeter : array
-        The length of the level line. The edge of the mask is no part of it.
+        The length of the level line in 2D; None in 3D.
+    curvature : array
+        In 3D, the integral over the level surface of the mean of its two principal curvatures, which is 4 pi r
+        for a ball; None in 2D.
     euler : array
     levels, domain
         What was used.
@@ -43,80 +58,89 @@ class MinkowskiFunctionals(Result):
 
     levels: Array
     area: Array
-    perimeter: Array
+    perimeter: Array | None
     euler: Array
     domain: Domain
+    volume: Array | None = None
+    curvature: Array | None = None
+    _size: float = 0.0  # of all that was measured
 
-    def expected(self, lkc: ArrayLike) -> MinkowskiFunctionals:
-        """The functionals expected of an isotropic Gaussian field of mean 0 and variance 1.
+    def expected(self, lkc: ArrayLike, *, field: FieldType = GAUSSIAN) -> MinkowskiFunctionals:
+        """The functionals expected of an isotropic field at the same levels.
 
-        `lkc` is [L0, L1, L2] on this domain, from `lkc_from_spectrum`, `lkc_from_fwhm` or an estimate.
+        Parameters
+        ----------
+        lkc : array of shape (domain.dim + 1,)
+            The LKCs on this domain, from `lkc_from_spectrum`, `lkc_from_fwhm` or an estimate. For a chi-squared
+            field they are those of one of the Gaussian fields whose squares it sums.
+        field : Gaussian, ChiSquared, StudentT, FisherF or Hotelling
+            By default Gaussian, of mean 0 and variance 1.
         """
-        lkc, total = as_lkc(lkc), geometry_of(self.domain, "expected").intrinsic_volumes()[2]
-        if len(lkc) != 3 or lkc[2] < 0:
-            raise InputError(f"lkc is {lkc.tolist()}, but a surface needs [L0, L1, L2] with L2 >= 0")
-        tail, crossings = GAUSSIAN._densities(self.levels, 1)
-        perimeter = np.pi * np.sqrt(lkc[2] * total) * crossings
-        return MinkowskiFunctionals(self.levels, total * tail, perimeter, expected_ec(self.levels, lkc), self.domain)
+        lkc, field, dim = as_lkc(lkc), as_field_type(field), self.domain.dim
+        if len(lkc) != dim + 1 or lkc[-1] < 0:
+            needs = "a surface needs [L0, L1, L2]" if dim == 2 else "a solid needs [L0, L1, L2, L3]"
+            raise InputError(f"lkc is {lkc.tolist()}, but {needs} with L{dim} >= 0")
+        # A grid of tetrahedra is measured over its whole cubes, though its LKCs count the rest too.
+        size = self._size if dim == 2 else geometry_of(self.domain, "expected").intrinsic_volumes()[dim]
+        rate = (lkc[dim] / size) ** (1 / dim) if size else 0.0
+        measures = self._size * expected_measures(self.levels, dim, rate, field)
+        found: dict[str, Any] = dict(zip(_MEASURES[dim], measures, strict=True))
+        return replace(self, **found, euler=expected_ec(self.levels, lkc, field=field))
 
-    def plot(self, ax: Axes | None = None, *, functional: str = "euler", lkc: ArrayLike | None = None) -> Axes:
-        """Draw "area", "perimeter" or "euler", beside its expectation if `lkc` is given. Returns the axes."""
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        functional: Functional = "euler",
+        lkc: ArrayLike | None = None,
+        field: FieldType = GAUSSIAN,
+    ) -> Axes:
+        """Draw one functional, beside its expectation for that type of `field` if `lkc` is given. Returns the axes."""
         from sphere_ec.plots.curves import plot_functional
 
-        names = {"area": "area", "perimeter": "perimeter", "euler": "Euler characteristic"}
-        name = names[as_option(functional, "functional", names)]
-        expected = None if lkc is None else getattr(self.expected(lkc), functional)
-        return plot_functional(self.levels, getattr(self, functional), expected, name, ax)
+        name = as_option(functional, "functional", self._functionals())
+        expected = None if lkc is None else getattr(self.expected(lkc, field=field), name)
+        theory = "Gaussian field" if field == GAUSSIAN else f"{field!r} field"
+        return plot_functional(self.levels, getattr(self, name), expected, LABELS.get(name, name), theory, ax)
+
+    def _functionals(self) -> dict[str, Array]:
+        """Those of this dimension by name, from the size to the EC."""
+        return {name: getattr(self, name) for name in (*_MEASURES[self.domain.dim], "euler")}
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("domain", described(self.domain))]
+        named = {"EC" if name == "euler" else name: values for name, values in self._functionals().items()}
         for k in a_few_of(len(self.levels)):
-            found = f"area {number(self.area[k])}, perimeter {number(self.perimeter[k])}, EC {number(self.euler[k])}"
+            found = ", ".join(f"{name} {number(values[k])}" for name, values in named.items())
             rows.append((f"level {number(self.levels[k])}", found))
         return rows
 
     def _content(self) -> dict[str, Any]:
-        return vars(self) | {"domain": self.domain.to_dict()}
+        return {"levels": self.levels, **self._functionals(), "domain": self.domain.to_dict()}
 
 
-def _area(values: Array, domain: Domain, levels: Array) -> Array:
-    shares, bins = geometry_of(domain, "an area").cell_shares(), np.zeros(len(levels) + 1)
-    for first, last in spans(len(values)):
-        bins += np.bincount(levels.searchsorted(values[first:last], "right"), shares[first:last], len(bins))
-    return np.cumsum(bins[::-1])[-2::-1]
-
-
-def _perimeter(values: Array, domain: Domain, levels: Array) -> Array:
-    geometry = geometry_of(domain, "a perimeter")
-    require_memory(32 * len(values), "the field's gradient")
-    # Scaled by a power of two, which moves no value past a level, so that no gradient overflows.
-    exponent = -int(np.frexp(abs(values).max(where=domain.mask.ravel(), initial=0))[1])
-    with np.errstate(over="ignore"):
-        levels = np.ldexp(levels, exponent)
-
-    def placed(piece: SurfacePiece) -> tuple[Array, Array, Array]:
-        triangles, corners = piece()
-        scaled = np.ldexp(values[triangles], exponent, dtype=np.float64)
-        return scaled, np.array(triangles, np.int32, order="C"), np.array(corners, np.float64, order="C")
-
-    sums = np.empty(0)
-    for scaled, triangles, corners in thread_stream(placed, geometry.surface()):
-        sums = sums if sums.size else np.zeros((len(values), corners.shape[2] + 1))
-        kernels.contours.add_gradients(scaled, triangles, corners, sums)
-    lengths = thread_stream(lambda piece: kernels.contours.lengths(*placed(piece), sums, levels), geometry.surface())
-    return np.sum(list(lengths), axis=0)
+def check_measurable(domain: Domain) -> Geometry:
+    """The geometry of a domain on which the functionals can be measured."""
+    if domain.dim not in _MEASURES:
+        raise InputError(
+            f"minkowski_functionals needs a domain of dimension 2 or 3, but {domain!r} has {domain.dim}: "
+            "use ec_curve or betti_curves"
+        )
+    cells_of(domain, "minkowski_functionals")
+    return geometry_of(domain, "minkowski_functionals")
 
 
 def minkowski_functionals(field: ArrayLike, domain: Domain, levels: ArrayLike) -> MinkowskiFunctionals:
-    """The area, perimeter and Euler characteristic of {field >= level} on a two-dimensional domain.
+    """The size of {field >= level}, the size and curvature of its boundary, and its Euler characteristic.
 
-    The area counts each point with a third of its triangles. The perimeter joins the places where the field,
-    interpolated by a parabola along each edge, passes the level.
+    In 2D they are the area, perimeter and EC, and in 3D the volume, area, integrated mean curvature and EC. The
+    size counts each point with its share of the cells round it. The boundary lies where the field, interpolated by
+    a parabola along each edge, passes the level.
 
     Parameters
     ----------
     field : array of shape domain.shape
-    domain : Sphere, 2D Grid, or Mesh with vertices
+    domain : Sphere, Grid of 2 or 3 axes, or Mesh or Complex with vertices
     levels : sequence of float
 
     Examples
@@ -125,13 +149,23 @@ def minkowski_functionals(field: ArrayLike, domain: Domain, levels: ArrayLike) -
     >>> disc = sec.minkowski_functionals(-np.hypot(x, y), sec.Grid(x.shape), [-20])
     >>> disc.area.round(), disc.perimeter.round(1), disc.euler
     (array([1257.]), array([125.7]), array([1]))
+    >>> radius = np.linalg.norm(np.mgrid[-15:16, -15:16, -15:16], axis=0)
+    >>> ball = sec.minkowski_functionals(-radius, sec.Grid(radius.shape), [-10])
+    >>> (ball.area / (4 * np.pi)).round(), (ball.curvature / (4 * np.pi)).round(1)
+    (array([100.]), array([10.]))
     """
-    fields, levels = drop_missing(check_fields(field, domain, name="field", one=True)), as_levels(levels)
-    domain, values = fields.domain, fields.values[0]
-    if domain.dim != 2:
-        raise InputError(f"minkowski_functionals needs a domain of dimension 2, but {domain!r} has {domain.dim}")
-    geometry_of(domain, "minkowski_functionals")
-    cells_of(domain, "minkowski_functionals")
+    fields = check_fields(field, domain, name="field", one=True)
+    levels, dim = as_levels(levels), domain.dim
+    geometry = check_measurable(domain)
+    if isinstance(geometry, MeshGeometry) and len(geometry.elements) > 1:
+        warn(f"the complex has parts of fewer than {dim} dimensions, which count in the Euler characteristic alone")
+    require_memory(100 * dim * len(levels) * (thread_count() + 1), f"the sums for {len(levels):,} levels")
+    euler, domain = ec_table(fields, levels)
     ascending, places = np.unique(levels, return_inverse=True)
-    area, perimeter = _area(values, domain, ascending), _perimeter(values, domain, ascending)
-    return MinkowskiFunctionals(levels, area[places], perimeter[places], ec_table(fields, levels)[0][0], domain)
+    values = fields.values[0]
+    sums = check_measurable(domain).level_sums(values, Ladder.of(ascending, values, domain._kept))
+    reaching = np.cumsum(sums[0, ::-1])[::-1]
+    # A surface's area is a sum of signed terms, which a field with no smoothness can take below 0.
+    measures = reaching[1:], np.maximum(sums[1], 0), *sums[2:]
+    found: dict[str, Any] = {name: measure[places] for name, measure in zip(_MEASURES[dim], measures, strict=True)}
+    return MinkowskiFunctionals(levels, **{"perimeter": None} | found, euler=euler[0], domain=domain, _size=reaching[0])

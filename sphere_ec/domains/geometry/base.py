@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sphere_ec.checks import Array
+from sphere_ec.domains.geometry.ladder import Ladder
 from sphere_ec.domains.origin import Origin
+from sphere_ec.errors import InputError
 
 if TYPE_CHECKING:
     from sphere_ec.plots.pictures import Line, Picture
-
-# Makes some triangles inside the mask, (n, 3), and the coordinates of their corners, (n, 3, axes).
-SurfacePiece = Callable[[], tuple[Array, Array]]
 
 
 class Geometry(ABC):
@@ -47,9 +46,13 @@ class Geometry(ABC):
     def axis_edges(self) -> Iterator[tuple[int, Array, Array]]:
         """Edges inside the mask, in pieces of (axis, edges, lengths). The axis is 0 where none stands out."""
 
-    @abstractmethod
-    def surface(self) -> Iterator[SurfacePiece]:
-        """A 2D domain's triangles, a piece at a time."""
+    def level_sums(self, field: Array, ladder: Ladder) -> Array:
+        """For a flat field in 2 or 3 dimensions, an array of shape (dim, len(ladder.levels)).
+
+        Row 0 has the size of the points that reach each number of levels. Row 1 has the size of each level's line
+        or surface, and row 2 the integral of that surface's mean curvature.
+        """
+        raise InputError("level sets cannot be measured on this domain: use a Sphere, a Grid, a Mesh or a Complex")
 
     @abstractmethod
     def positions(self, points: Array, origin: Origin) -> dict[str, Array]:

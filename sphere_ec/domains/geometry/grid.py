@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
-from itertools import combinations
-from typing import TYPE_CHECKING
+from functools import cached_property
+from itertools import combinations, product
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sphere_ec import kernels
 from sphere_ec.checks import Array
 from sphere_ec.domains.cells.grid import GridCells
-from sphere_ec.domains.geometry.base import Geometry, SurfacePiece
+from sphere_ec.domains.geometry.base import Geometry
+from sphere_ec.domains.geometry.ladder import Ladder, row_bands
 from sphere_ec.domains.origin import Origin
-from sphere_ec.domains.stencils import Cell, cell_types, offsets
+from sphere_ec.domains.stencils import offsets
 from sphere_ec.domains.triangulation import measure
 from sphere_ec.errors import InputError
+from sphere_ec.threads import spans
 
 if TYPE_CHECKING:
     from sphere_ec.plots.pictures import Line, Picture
@@ -50,8 +53,19 @@ class GridGeometry(Geometry):
     @cached_property
     def _box_counts(self) -> dict[int, int]:
         """How many boxes inside the mask span each set of axes."""
-        cubes = [cube for k in range(self.cells.dim + 1) for cube in cell_types(self.cells.dim, k, False)]
-        return {cube[-1]: len(self.cells.whole(cube)) for cube in cubes}
+        counts = {}
+
+        def count(span: int, whole: Array, first_axis: int) -> None:
+            counts[span] = int(np.count_nonzero(whole))
+            for axis in range(first_axis, self.cells.dim):
+                longer = whole & np.roll(whole, -1, axis)
+                if not self.cells.periodic[axis]:
+                    np.moveaxis(longer, axis, 0)[-1] = False
+                count(span | 1 << self.cells.dim - 1 - axis, longer, axis + 1)
+
+        count(0, self.cells.mask, 0)
+        # In order of dimension, which settles how the sums over them are rounded.
+        return {span: counts[span] for span in sorted(counts, key=lambda span: (span.bit_count(), span))}
 
     def intrinsic_volumes(self) -> Array:
         return self.stationary_lkc(np.ones(self.cells.dim))
@@ -68,12 +82,24 @@ class GridGeometry(Geometry):
             edges = self.cells.whole((0, 1 << self.cells.dim - 1 - axis))
             yield axis, edges, np.broadcast_to(step, len(edges))
 
-    def _placed(self, triangle: Cell) -> tuple[Array, Array]:
-        cells = self.cells.whole(triangle) if self.cells.is_simplicial else self.cells.whole((0, 1, 2, 3))[:, triangle]
-        return cells, np.broadcast_to(offsets(triangle, 2) * self.spacing, (len(cells), 3, 2))
+    def level_sums(self, field: Array, ladder: Ladder) -> Array:
+        shape, wraps = self.cells.shape, tuple(map(int, self.cells.periodic))
+        source = ladder.source(field, self.cells.kept)
 
-    def surface(self) -> Iterator[SurfacePiece]:
-        return (partial(self._placed, triangle) for triangle in cell_types(2, 2, True))
+        def add_rows(rows: tuple[int, int], ladder: Any, sums: Array) -> None:
+            layout = 0, 0, *shape, *wraps, int(self.cells.is_simplicial)
+            steps, spaced = (*self.spacing, math.prod(self.spacing) / 2), np.empty(0, np.int64)
+            kernels.strips.sweep(source, layout, spaced, steps, (*rows, shape[1]), ladder, kernels.strips.room(), sums)
+
+        def add_blocks(corners: Array, ladder: Any, sums: Array) -> None:
+            kernels.voxels.sweep(source, shape, wraps, self.spacing, corners, ladder, kernels.voxels.room(), sums)
+
+        if self.cells.dim == 2:
+            return ladder.summed(2, add_rows, row_bands(*shape))
+        block = kernels.voxels.BLOCK
+        corners = np.array(list(product(*map(range, (0, 0, 0), shape, block))))
+        runs = spans(len(corners), 8 * math.prod(block))
+        return ladder.summed(3, add_blocks, (corners[first:last] for first, last in runs))
 
     def positions(self, points: Array, origin: Origin) -> dict[str, Array]:
         dim, indices = self.cells.dim, np.array(np.unravel_index(points, self.cells.shape))

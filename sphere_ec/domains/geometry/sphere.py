@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sphere_ec import kernels
 from sphere_ec.checks import Array
 from sphere_ec.domains.cells.sphere import SphereCells
-from sphere_ec.domains.geometry.base import Geometry, SurfacePiece
+from sphere_ec.domains.geometry.base import Geometry
+from sphere_ec.domains.geometry.ladder import Ladder, row_bands
 from sphere_ec.domains.indices import faces_of
 from sphere_ec.domains.origin import Origin
 from sphere_ec.domains.triangulation import is_whole
@@ -43,6 +45,10 @@ class SphereGeometry(Geometry):
         return 4 * np.pi / (2 * self.cells.size - 4)
 
     def intrinsic_volumes(self) -> Array:
+        return self._intrinsic_volumes.copy()
+
+    @cached_property
+    def _intrinsic_volumes(self) -> Array:
         if not self.cells.kept.size:
             return np.array([2.0, 0.0, 4 * np.pi])
         triangles, boundary = 0, 0.0
@@ -67,15 +73,18 @@ class SphereGeometry(Geometry):
             edges = faces_of(np.sort(corners, axis=1), self.cells.size, inside=True)[0]
             yield 0, edges, self._arcs(edges)
 
-    def _placed(self, first: int) -> tuple[Array, Array]:
-        # A pixel lies in six triangles, so the centres are found once, for the band and the rings beside it.
-        rings = self.cells.ring_triangles(first)
-        triangles, pixels = self.cells.indexed(rings), np.arange(rings.min(), rings.max() + 1)
-        inside = is_whole(triangles)
-        return triangles[inside], self._vectors(pixels, nest=False).take(rings[inside] - pixels[0], axis=0)
+    def level_sums(self, field: Array, ladder: Ladder) -> Array:
+        nside, source = self.cells.nside, ladder.source(field, self.cells.kept)
+        spaced = np.bitwise_or.reduce([(np.arange(nside) >> bit & 1) << 2 * bit for bit in range(14)])
+        layout = nside, int(self.cells.nest), 4 * nside, 0, 0, 1, 1
+        steps = 0.0, 0.0, self._triangle_area
 
-    def surface(self) -> Iterator[SurfacePiece]:
-        return (partial(self._placed, first) for first in self.cells.bands())
+        def add(rings: tuple[int, int], ladder: Any, sums: Array) -> None:
+            top, bottom = rings
+            longest = 4 * min(nside, bottom + 1, 4 * nside - top + 1)
+            kernels.strips.sweep(source, layout, spaced, steps, (*rings, longest), ladder, kernels.strips.room(), sums)
+
+        return ladder.summed(2, add, row_bands(4 * nside, 4 * nside))
 
     def positions(self, points: Array, origin: Origin) -> dict[str, Array]:
         import healpy
