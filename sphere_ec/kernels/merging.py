@@ -10,37 +10,8 @@ import numba
 import numpy as np
 
 from sphere_ec.checks import Array
+from sphere_ec.kernels.intrinsics import prefetch
 from sphere_ec.kernels.options import index, inlined, kernel
-
-
-@kernel
-def _descending(levels: Array) -> Array:
-    """The order of float64 levels, by a radix sort that passes over the bytes in which they all agree."""
-    size, bits = len(levels), levels.view(np.int64)
-    keys, order = np.empty(2 * size, np.uint64), np.empty(2 * size, np.uint32)
-    counts = np.zeros((8, 256), np.uint32)
-    for i in range(index(size)):
-        key = index(~(bits[i] ^ ((bits[i] >> 63) | -(2**63))))
-        keys[i], order[i] = key, i
-    differing = index(0)
-    for i in range(index(size)):
-        differing |= index(bits[i] ^ bits[0])
-    source, target = index(0), index(size)
-    for digit in range(8):
-        shift, places, total = index(8 * digit), counts[digit], 0
-        if not differing >> shift & index(255):
-            continue
-        for i in range(source, source + index(size)):
-            places[keys[i] >> shift & index(255)] += 1
-        for byte in range(256):
-            places[byte], total = total, total + places[byte]
-        for i in range(source, source + index(size)):
-            key = keys[i]
-            place = places[key >> shift & index(255)]
-            places[key >> shift & index(255)] = place + 1
-            keys[target + place], order[target + place] = key, order[i]
-        source, target = target, source
-    return order[source : source + index(size)]
 
 
 @inlined
@@ -69,41 +40,45 @@ def _widen(basis: Array, winding: int) -> bool:
 
 
 @kernel
-def merge(heights: Array, points: Array, deaths: Array, unsettled: Array, levels: Array, edges: Array) -> tuple:
+def merge(
+    heights: Array, points: Array, deaths: Array, unsettled: Array, levels: Array, edges: Array, order: Array
+) -> tuple:
     """Follow the level down, and write the level at which each node dies into `deaths`.
 
-    A row of `edges` holds two nodes, and a bit for each periodic axis round which it winds. A piece with an
-    `unsettled` node may reach beyond this graph, so its death is put off: the edge is handed on instead.
+    A row of `edges` holds two nodes, and a bit for each periodic axis round which it winds; `order` is that of their
+    `levels`, ascending. A piece with an `unsettled` node may reach beyond this graph, so its death is put off.
 
-    Returns the levels and the edges that are handed on; each node's elder, or itself; and the levels at which some
+    Returns each node's elder, or itself; the edges that make the deaths that are put off; and the edges at which some
     loop first winds in a new way.
     """
-    parents, turns = np.empty(len(heights), np.uint32), np.zeros(len(heights), np.uint8)
+    parents, turns = np.empty(len(heights), np.uint32), np.empty(len(heights), np.uint8)
     for node in range(len(parents)):
-        parents[node] = node
-    later_levels, later_edges = np.empty(len(unsettled)), np.zeros((len(unsettled), 3), np.int32)
-    basis, wound = np.zeros(3, np.uint8), np.empty(3)
-    n_later = n_wound = 0
-    for edge in _descending(levels):
+        parents[node], turns[node] = node, 0
+    later, wound, basis = np.empty(len(heights), np.uint32), np.empty(3, np.uint32), np.empty(3, np.uint8)
+    basis[0] = basis[1] = basis[2] = n_later = n_wound = 0
+    for k in range(len(order) - 1, -1, -1):
+        edge = index(order[k])
+        prefetch(edges, 3 * order[max(k - 8, 0)])
         elder, first_winding = _root(parents, turns, edges[edge, 0])
         younger, second_winding = _root(parents, turns, edges[edge, 1])
         winding = numba.uint8(first_winding ^ second_winding ^ edges[edge, 2])
         if elder == younger:
             if winding and _widen(basis, winding):
-                wound[n_wound] = levels[edge]
+                wound[n_wound] = edge
                 n_wound += 1
             continue
         tied = heights[younger] == heights[elder]
         if (heights[younger] > heights[elder]) | (tied & (points[younger] < points[elder])):
             elder, younger = younger, elder
         parents[younger], turns[younger] = elder, winding
-        if len(unsettled) and unsettled[younger]:
+        if unsettled[younger]:
             unsettled[elder] = True
-            later_levels[n_later], later_edges[n_later, 0], later_edges[n_later, 1] = levels[edge], elder, younger
+            # The edge now joins the pieces' roots, since the nodes between may have died.
+            later[n_later], edges[edge, 0], edges[edge, 1] = edge, elder, younger
             n_later += 1
         else:
             deaths[younger] = levels[edge]
-    return later_levels[:n_later].copy(), later_edges[:n_later].copy(), parents, wound[:n_wound]
+    return parents, later[:n_later], wound[:n_wound]
 
 
 @kernel
@@ -113,9 +88,9 @@ def contract(heights: Array, ends: Array, levels: Array) -> tuple:
     Returns the tops, each node's basin (-1 if it is absent), and the levels and edges between basins.
     """
     size = len(heights)
-    above, basins = np.empty(size, np.uint32), np.full(size, -1, np.int32)
+    above, basins = np.empty(size, np.uint32), np.empty(size, np.int32)
     for node in range(size):
-        above[node] = node
+        above[node], basins[node] = node, -1
     for edge in range(len(ends)):
         one, other = index(ends[edge, 0]), index(ends[edge, 1])
         rises = (heights[other] > heights[one]) | ((heights[other] == heights[one]) & (other < one))
@@ -149,31 +124,27 @@ def contract(heights: Array, ends: Array, levels: Array) -> tuple:
 
 
 @kernel
-def stitch(seams: Array, rim_nodes: Array, rim_heights: Array, outside: int) -> tuple:
-    """The levels and edges that seams make between tiles. Of a run between the same two nodes, the highest is kept.
+def stitch(seams: Array, rim_nodes: Array, rim_heights: Array, outside: int, levels: Array, edges: Array) -> int:
+    """Count the edges that seams make between tiles, and unless `levels` is empty, write them down.
+
+    Of a run of edges between the same two nodes, only the highest is kept.
 
     A row of `seams` joins a run of rim points to another: (first, other first or -1 for the outside, length, winding).
     `outside` is that node, or -1 if there is none.
     """
-    levels, edges = np.empty(0), np.empty((0, 3), np.int32)
-    for writing in (False, True):
-        count, last = 0, (-1, -1, -1)
-        for seam in range(len(seams)):
-            first, second, winding = seams[seam, 0], seams[seam, 1], int(seams[seam, 3])
-            for k in range(seams[seam, 2]):
-                one, level = int(rim_nodes[index(first + k)]), rim_heights[index(first + k)]
-                other = outside
-                if second >= 0:
-                    other, level = rim_nodes[index(second + k)], min(level, rim_heights[index(second + k)])
-                if one < 0 or other < 0:
-                    continue
-                if one != last[0] or other != last[1] or winding != last[2]:
-                    last = one, other, winding
-                    if writing:
-                        levels[count], edges[count, 0], edges[count, 1], edges[count, 2] = level, one, other, winding
-                    count += 1
-                elif writing:
-                    levels[count - 1] = max(levels[count - 1], level)
-        if not writing:
-            levels, edges = np.empty(count), np.empty((count, 3), np.int32)
-    return levels, edges
+    count, last = -1, (-1, -1, -1)
+    for seam in range(len(seams)):
+        first, second, winding = seams[seam, 0], seams[seam, 1], seams[seam, 3]
+        for k in range(seams[seam, 2]):
+            one, other, level = rim_nodes[index(first + k)], outside, rim_heights[index(first + k)]
+            if second >= 0:
+                other, level = rim_nodes[index(second + k)], min(level, rim_heights[index(second + k)])
+            if one < 0 or other < 0:
+                continue
+            if one != last[0] or other != last[1] or winding != last[2]:
+                count, last = count + 1, (one, other, winding)
+                if len(levels):
+                    levels[count], edges[count, 0], edges[count, 1], edges[count, 2] = level, one, other, winding
+            elif len(levels):
+                levels[count] = max(levels[count], level)
+    return count + 1

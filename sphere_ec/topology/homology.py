@@ -10,7 +10,9 @@ Relative to the mask, the masked points belong instead to the excursion set, fro
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -90,37 +92,29 @@ class Homology:
         triangles, edges, sides = cells.unmasked.dual_graph
         return graph_tree(np.append(deepest(triangles), np.inf), sides, deepest(edges))
 
-    def _critical(self, levels: Array | None = None) -> list:
-        """In parts: the values at which the EC jumps and those jumps, or else their sums between ascending levels."""
+    def _swept(self, consume: Callable[[Array, Array], Any]) -> list[Any]:
+        """Hand on, in parts, the values at which the EC rises by one as the level falls, and those at which it drops."""
+        field, cells = (self._filled(math.inf), self.cells.unmasked) if self.relative else (self.field, self.cells)
 
-        def gathered(found: CriticalPoints) -> tuple[Array, Array] | Array:
-            if levels is None:
-                return found.values.copy(), found.jumps.copy()
-            bins = np.zeros((1, len(levels) + 1), np.int64)
-            kernels.curves.bin_jumps(found.values, found.jumps, found.fields, found.counts, levels, bins)
-            return bins[0]
+        def split(found: CriticalPoints) -> Any:
+            return consume(*kernels.curves.split(found.values, found.jumps))
 
-        if self.relative:
-            return sweep(frozen(self._filled(math.inf)[np.newaxis]), self.cells.unmasked, gathered).pieces
-        return sweep(frozen(self.field[np.newaxis]), self.cells, gathered).pieces
+        return sweep(frozen(field[np.newaxis]), cells, split).pieces
 
     def _euler(self, levels: Array) -> Array:
         """The alternating sum of the Betti numbers. What is there at an infinite level is the mask, and is left out."""
-        ascending, places = np.unique(np.append(levels, np.inf), return_inverse=True)
-        jumps = np.sum(self._critical(ascending), axis=0)
-        totals = np.cumsum(jumps[::-1])[::-1][1:]
-        return totals[places[:-1]] - totals[-1]
+        return np.sum(self._swept(lambda rises, drops: count_above(rises, levels) - count_above(drops, levels)), axis=0)
 
     def _other_loops(self, dying: Array) -> Array:
-        """The births of the loops that the trees do not pair: where the EC departs from what the diagrams give."""
-        events = self._critical()
-        for k, diagram in enumerate([self.diagram(0), dying, *([self.diagram(2)] if self.dim == 2 else [])]):
-            events += [(diagram[:, end], np.full(len(diagram), -((-1) ** (k + end)))) for end in (0, 1)]
-        values, jumps = map(np.concatenate, zip(*events, strict=True))
-        distinct, places = np.unique(values, return_inverse=True)
-        missing = -np.bincount(places, jumps).astype(np.int64)
-        finite = np.isfinite(distinct)
-        return np.repeat(distinct[finite], missing[finite])
+        """The births of the loops that the trees do not pair: where the EC drops by more than the diagrams explain."""
+        pieces, shells = self.diagram(0), self.diagram(2) if self.dim == 2 else np.empty((0, 2))
+        rises, drops = map(np.concatenate, zip(*self._swept(lambda *parts: parts), strict=True))
+        more = np.concatenate([drops, pieces[:, 0], dying[:, 1], shells[:, 0]])
+        fewer = np.concatenate([rises, pieces[:, 1], dying[:, 0]])
+        values, counts = np.unique(more[np.isfinite(more)], return_counts=True)
+        explained, times = np.unique(fewer[np.isfinite(fewer)], return_counts=True)
+        counts[np.searchsorted(values, explained)] -= times
+        return np.repeat(values, counts)
 
     @cached_property
     def _mask_has_loops(self) -> bool:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
@@ -29,53 +30,112 @@ class Tree:
     windings: Array
 
 
-def _merged(heights: Array, points: Array, deaths: Array, levels: Array, edges: Array) -> Tree:
-    windings = kernels.merging.merge(heights, points, deaths, np.empty(0, bool), levels, edges)[3]
-    lasting = heights > deaths
-    return Tree(heights[lasting], points[lasting], deaths[lasting], windings)
+class _Graph(NamedTuple):
+    """Nodes and edges as `kernels.merging.merge` takes them."""
+
+    heights: Array
+    points: Array
+    deaths: Array
+    levels: Array
+    edges: Array
+
+    @classmethod
+    def of(cls, heights: ArrayLike, points: ArrayLike, levels: ArrayLike, edges: ArrayLike) -> _Graph:
+        """A graph in which no node has died yet."""
+        nodes = np.asarray(heights, np.float64), np.asarray(points, np.int32), np.full(np.shape(heights), -np.inf)
+        return cls(*nodes, np.asarray(levels, np.float64), np.asarray(edges, np.int32).reshape(-1, 3))
+
+    def merge(self, unsettled: Array | None = None) -> tuple[Array, Array, Array]:
+        """Fill in the deaths. Returns the elders, the edges that are put off and those that wind."""
+        flags = np.zeros(len(self.heights), bool) if unsettled is None else unsettled
+        nodes = self.heights, self.points, self.deaths, flags
+        return kernels.merging.merge(*nodes, self.levels, self.edges, np.argsort(self.levels))
+
+    def tree(self) -> Tree:
+        """Merge the whole graph."""
+        wound = self.merge()[2]
+        lasting = self.heights > self.deaths
+        return Tree(self.heights[lasting], self.points[lasting], self.deaths[lasting], self.levels[wound])
 
 
-def _contracted(heights: Array, ends: Array, levels: Array | None) -> tuple[Array, Array, Array, Array]:
-    arrays: tuple[Array, Array] = heights.astype(np.float64, copy=False), np.ascontiguousarray(ends, np.int32)
-    return kernels.merging.contract(*map(frozen, arrays), frozen(np.empty(0) if levels is None else levels))
+def _contracted(heights: Array, ends: Array, levels: Array) -> tuple[_Graph, Array]:
+    """The graph of the basins, and each node's basin."""
+    heights, ends = heights.astype(np.float64, copy=False), np.ascontiguousarray(ends, np.int32)
+    tops, basins, levels, edges = kernels.merging.contract(frozen(heights), frozen(ends), frozen(levels))
+    return _Graph.of(heights[tops], tops, levels, edges), basins
 
 
 def graph_tree(heights: Array, ends: Array, levels: Array | None = None) -> Tree:
     """The tree of a graph, with NaN for what is absent. By default an edge's level is that of its lower end."""
-    tops, _, levels, edges = _contracted(heights, ends, levels)
-    return _merged(heights[tops].astype(np.float64), tops, np.full(len(tops), -np.inf), levels, edges)
+    return _contracted(heights, ends, np.empty(0) if levels is None else levels)[0].tree()
 
 
 def graph_pieces(heights: Array, ends: Array) -> tuple[Array, Array]:
     """The nodes of a graph that have no higher neighbour, and for each node the highest one of its piece."""
-    tops, basins, levels, edges = _contracted(heights, ends, None)
-    nodes = heights[tops].astype(np.float64), tops, np.empty(len(tops))
-    elders = kernels.merging.merge(*nodes, np.empty(0, bool), levels, edges)[2]
+    graph, basins = _contracted(heights, ends, np.empty(0))
+    elders = graph.merge()[0]
     while (elders[elders] != elders).any():
         elders = elders[elders]
-    return tops, tops[elders[basins]]
+    return graph.points, graph.points[elders[basins]]
 
 
 @functools.lru_cache(maxsize=32)
-def _stencil(box: tuple[int, ...], connectivity: str) -> tuple[Any, ...]:
-    """What `kernels.tiles` needs to know of a lattice."""
+def _lattice(box: tuple[int, ...], connectivity: str) -> tuple[Array, Array]:
+    """The stencil and the table of `kernels.tiles.survey`."""
     row, plane = box[-1], box[-1] * box[-2] if len(box) == 3 else 0
     offsets = np.add.outer(np.add.outer([-plane, 0, plane], [-row, 0, row]), [-1, 0, 1]).ravel()
     bits: Array = 13 + neighbour_steps(len(box), connectivity) @ [9, 3, 1][-len(box) :]
     flags = connectivity != "cubical", connectivity == "full"
     rule = np.uint32((1 << bits).sum()), *(np.uint32(flag * (2**32 - 1)) for flag in flags)
-    # In two dimensions there are so few codes that their leaders are looked up.
-    table = [0 if code & 16 else kernels.stars.leaders(np.uint32(code << 9), rule) for code in range(512)]
-    return row, plane, rule, np.array(table, np.uint32), offsets, offsets[bits[bits > 13]].astype(np.uint32)
+    # In a plane there are so few codes that their leaders are looked up.
+    table = np.zeros(0 if plane else 512, np.uint32)
+    for code in range(0, len(table) << 9, 1 << 9):
+        leaders = kernels.stars.leaders(np.uint32(code), rule)
+        is_regular = leaders.bit_count() == 1 and code & kernels.stars.FACES
+        table[code >> 9] = 0 if is_regular or code & kernels.stars.CENTRE else leaders
+    return np.r_[offsets, rule].astype(np.int64), table
 
 
-def _scratch(box: tuple[int, ...], dtype: Any) -> tuple[Array, ...]:
-    """The buffer, labels, path, tops, origins and starts of `kernels.tiles.tree`."""
-    size = math.prod(box)
-    # A point has at most this many groups. Only the little that is used is ever touched.
-    most_starts = size * 2 ** len(box)
-    kinds = (size, dtype), (size, np.int32), (size, np.uint32), (size, np.uint32)
-    return tuple(np.empty(*kind) for kind in (*kinds, (most_starts, np.uint32), (most_starts, np.int32)))
+class _TiledField:
+    """A field on tiles, with the node and the height at each point of their rims."""
+
+    def __init__(self, source: tuple[Array, Array, float, float], tiles: Tiles, connectivity: str) -> None:
+        self.source, self.tiles, self.lattice = source, tiles, _lattice(tiles.box, connectivity)
+        self.rim_nodes, self.rim_heights = np.empty(len(tiles.rim), np.int32), np.empty(len(tiles.rim))
+
+    def rim(self, first: int, last: int) -> slice:
+        """The rims of a span of tiles."""
+        return slice(self.tiles.rim_starts[first], self.tiles.rim_starts[last])
+
+    def graph(self, span: tuple[int, int]) -> _Graph:
+        """The nodes of a span of tiles, with the deaths that are settled there and the edges that are not."""
+        tiles, size = self.tiles, math.prod(self.tiles.box)
+        buffer, steps = np.empty(size, self.source[0].dtype), np.empty(size, np.int32)
+        # A point has at most one group for each corner of its block. Little of this is ever touched.
+        climbs = np.empty((size * 2 ** len(tiles.box), 2), np.int32)
+        parts, n_nodes = [], 0
+        for tile in range(*span):
+            runs, rim = tiles.runs[tile], self.rim(tile, tile + 1)
+            kernels.tiles.load(*self.source, runs, tiles.spread, buffer)
+            count = kernels.tiles.survey(buffer, runs[0, 1], runs[-1, 1] + runs[-1, 2], *self.lattice, steps, climbs)
+            positions, naming = tiles.rim[rim], (runs, tiles.spread, n_nodes, self.rim_nodes[rim])
+            tops, points, joins, edges = kernels.tiles.climb(steps, climbs[:count], positions, *naming)
+            self.rim_heights[rim] = buffer.take(positions)
+            parts.append((buffer.take(tops), points, buffer.take(joins), edges))
+            n_nodes += len(tops)
+        graph = _Graph.of(*map(np.concatenate, zip(*parts, strict=True)))
+        unsettled = np.zeros(n_nodes + 1, bool)  # Absent points, whose node is -1, flag the spare place at the end.
+        unsettled[self.rim_nodes[self.rim(*span)]] = True
+        later = graph.merge(unsettled)[1]
+        return graph._replace(levels=graph.levels[later], edges=graph.edges.take(later, axis=0))
+
+    def seams(self, outside: int) -> _Graph:
+        """The edges between tiles, and to the node `outside` unless that is -1."""
+        rims = self.tiles.seams, self.rim_nodes, self.rim_heights, outside
+        count = kernels.merging.stitch(*rims, np.empty(0), np.empty((0, 3), np.int32))
+        graph = _Graph.of([], [], np.empty(count), np.empty((count, 3), np.int32))
+        kernels.merging.stitch(*rims, graph.levels, graph.edges)
+        return graph
 
 
 def tiled_tree(
@@ -85,31 +145,18 @@ def tiled_tree(
 
     With `outside`, what lies beyond the ends of a grid is one more point, numbered -1, of infinite height.
     """
-    source, stencil = (frozen(field), frozen(kept), float(sign), fill), _stencil(tiles.box, connectivity)
-    rim_nodes, rim_heights = np.empty(len(tiles.rim), np.int32), np.empty(len(tiles.rim))
-    rims = list(map(slice, tiles.rim_starts[:-1], tiles.rim_starts[1:]))
-
-    def grow(span: tuple[int, int]) -> list[tuple[Array, ...]]:
-        scratch, found = _scratch(tiles.box, field.dtype), []
-        for tile in range(*span):
-            rim = tiles.rim[rims[tile]], rim_nodes[rims[tile]], rim_heights[rims[tile]]
-            found.append(kernels.tiles.tree(source, tiles.runs[tile], tiles.spread, stencil, rim, scratch))
-        return found
-
+    tiled = _TiledField((frozen(field), frozen(kept), float(sign), fill), tiles, connectivity)
     jobs = spans(len(tiles.runs), len(field) // len(tiles.runs))
-    parts = [part for found in thread_map(grow, jobs) for part in found]
-    n_nodes = 0
-    for rim, (heights, _, _, _, edges) in zip(rims, parts, strict=True):
-        nodes = rim_nodes[rim]
+    graphs, n_nodes = thread_map(tiled.graph, jobs), 0
+    for span, graph in zip(jobs, graphs, strict=True):
+        nodes = tiled.rim_nodes[tiled.rim(*span)]
         nodes += (nodes >= 0) * np.int32(n_nodes)
-        edges += np.array([n_nodes, n_nodes, 0], np.int32)
-        n_nodes += len(heights)
-    no_nodes = np.empty(0), np.empty(0, np.int32), np.empty(0)
-    parts.append((*no_nodes, *kernels.merging.stitch(tiles.seams, rim_nodes, rim_heights, n_nodes if outside else -1)))
+        graph.edges[:, :2] += n_nodes
+        n_nodes += len(graph.heights)
+    graphs.append(tiled.seams(n_nodes if outside else -1))
     if outside:
-        loops = np.array([(n_nodes, n_nodes, bit) for bit in tiles.outside_windings], np.int32).reshape(-1, 3)
-        node = np.array([np.inf]), np.array([-1], np.int32), np.array([-np.inf])
-        parts.append((*node, np.full(len(loops), np.inf), loops))
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    parts.clear()
-    return _merged(*columns)
+        loops = [(n_nodes, n_nodes, bit) for bit in tiles.outside_windings]
+        graphs.append(_Graph.of([np.inf], [-1], [np.inf] * len(loops), loops))
+    whole = _Graph(*map(np.concatenate, zip(*graphs, strict=True)))
+    graphs.clear()
+    return whole.tree()
