@@ -100,7 +100,7 @@ def plane_codes(f: Array, start: int, count: int, row: int, plane: int, codes: A
 
 @inlined
 def block_codes(f: Array, start: int, count: int, row: int, plane: int, rule: Rule, codes: Array) -> None:
-    """Turn `plane_codes` into whole codes, with the centre's bit set too where a point surely has a step and one group."""
+    """Turn `plane_codes` into whole codes, and set the centre's bit where a point surely has a step and one group."""
     start, row, plane, three, six = index(start), index(row), index(plane), word(3), word(6)
     for k in range(index(count)):
         value, low, high = f[start + k], start + k - plane, start + k + plane

@@ -49,8 +49,8 @@ def load(field: Array, mask: Array, sign: float, fill: float, runs: Array, sprea
 def survey(f: Array, first: int, last: int, stencil: Array, table: Array, steps: Array, climbs: Array) -> int:
     """Give each point a step up, and list the climbs to be made. Returns how many there are.
 
-    A row of `climbs` holds a maximum twice, or a join and the leader of one of its groups. `stencil` holds the 27 offsets
-    of a block and then the rule. For a plane, `table` holds the leaders of each code that needs a visit.
+    A row of `climbs` holds a maximum twice, or a join and the leader of one of its groups. `stencil` holds the 27
+    offsets of a block and then the rule. For a plane, `table` holds the leaders of each code that needs a visit.
     """
     row, plane, rule = stencil[16], stencil[22], (word(stencil[27]), word(stencil[28]), word(stencil[29]))
     codes, chosen, count = np.empty(_RUN, np.uint32), np.empty(_RUN + 1, np.uint32), index(0)

@@ -93,7 +93,7 @@ class Homology:
         return graph_tree(np.append(deepest(triangles), np.inf), sides, deepest(edges))
 
     def _swept(self, consume: Callable[[Array, Array], Any]) -> list[Any]:
-        """Hand on, in parts, the values at which the EC rises by one as the level falls, and those at which it drops."""
+        """Hand on, in parts, the values at which the EC rises by one as the level falls, and those where it drops."""
         field, cells = (self._filled(math.inf), self.cells.unmasked) if self.relative else (self.field, self.cells)
 
         def split(found: CriticalPoints) -> Any:
