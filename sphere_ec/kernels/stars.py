@@ -99,8 +99,10 @@ def plane_codes(f: Array, start: int, count: int, row: int, plane: int, codes: A
 
 
 @inlined
-def block_codes(f: Array, start: int, count: int, row: int, plane: int, rule: Rule, codes: Array) -> None:
-    """Turn `plane_codes` into whole codes, and set the centre's bit where a point surely has a step and one group."""
+def block_codes(
+    f: Array, start: int, count: int, row: int, plane: int, rule: Rule, codes: Array, visits: Array
+) -> None:
+    """Turn `plane_codes` into whole codes. `visits` is 0 where a point is absent, or has a step and one group."""
     start, row, plane, three, six = index(start), index(row), index(plane), word(3), word(6)
     for k in range(index(count)):
         value, low, high = f[start + k], start + k - plane, start + k + plane
@@ -116,4 +118,4 @@ def block_codes(f: Array, start: int, count: int, row: int, plane: int, rule: Ru
         group = word(_grown(group, rule) & code)
         group = word(_grown(group, rule) & code)
         regular = (seed != 0) & (word(code & rule[0] & ~group) == 0)
-        codes[k] = code | (word(CENTRE) if regular else word(0))
+        visits[k] = word(0) if regular else word(~code & word(CENTRE))

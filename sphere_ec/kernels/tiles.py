@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.intrinsics import lowest_bit, prefetch
+from sphere_ec.kernels.intrinsics import lowest_bit, nonzero_bits, prefetch
 from sphere_ec.kernels.options import index, inlined, kernel
-from sphere_ec.kernels.stars import CENTRE, block_codes, leaders, plane_codes, word
+from sphere_ec.kernels.stars import block_codes, leaders, plane_codes, word
 
 # Points are taken in runs of this many, whose codes stay in the first cache.
 _RUN = 1024
@@ -20,57 +20,74 @@ _ROUNDS = 5
 
 
 @kernel
-def load(field: Array, mask: Array, sign: float, fill: float, runs: Array, spread: Array, f: Array) -> None:
-    """Put sign * field in the buffer, with `fill` at masked points and NaN between the runs."""
-    factor, masked, end = f.dtype.type(sign), f.dtype.type(fill), index(0)
+def load(field: Array, mask: Array, sign: float, fill: float, runs: Array, spread: Array, f: Array) -> bool:
+    """Put sign * field in the buffer, with `fill` at masked points and NaN between the runs.
+
+    Returns whether a point that is kept may be missing: it is NaN, or as large as UNSEEN.
+    """
+    factor, masked, huge = f.dtype.type(sign), f.dtype.type(fill), f.dtype.type(1e29)
+    end, doubts = index(0), word(0)
     for run in range(len(runs)):
         source, target, count = index(runs[run, 0]), index(runs[run, 1]), index(runs[run, 2])
         for i in range(end, target):
             f[i] = np.nan
         end = target + count
-        ahead = runs[min(run + _RUNS_AHEAD, len(runs) - 1), 0]
         if len(spread):
             for k in range(count):
-                at = source + spread[k]
-                value = factor * field[at]
-                f[target + k] = value if not len(mask) or mask[at] else masked
+                value, kept = factor * field[source + spread[k]], not len(mask) or mask[source + spread[k]]
+                f[target + k] = value if kept else masked
+                doubts = word(doubts + (kept & (not abs(value) < huge)))
             continue
+        ahead = runs[min(run + _RUNS_AHEAD, len(runs) - 1), 0]
         for offset in range(0, runs[run, 2], 16):
             prefetch(field, ahead + offset)
             prefetch(mask, ahead + offset if len(mask) else 0)
         for k in range(count):
-            value = factor * field[source + k]
-            f[target + k] = value if not len(mask) or mask[source + k] else masked
+            value, kept = factor * field[source + k], not len(mask) or mask[source + k]
+            f[target + k] = value if kept else masked
+            doubts = word(doubts + (kept & (not abs(value) < huge)))
     for i in range(end, index(len(f))):
         f[i] = np.nan
+    return doubts > 0
 
 
 @kernel
-def survey(f: Array, first: int, last: int, stencil: Array, table: Array, steps: Array, climbs: Array) -> int:
-    """Give each point a step up, and list the climbs to be made. Returns how many there are.
+def survey(f: Array, runs: Array, stencil: Array, table: Array, rim: Array, steps: Array, climbs: Array) -> tuple:
+    """Give each point a step up, and list the climbs to be made. Returns their levels, and the heights of `rim`.
 
     A row of `climbs` holds a maximum twice, or a join and the leader of one of its groups. `stencil` holds the 27
     offsets of a block and then the rule. For a plane, `table` holds the leaders of each code that needs a visit.
     """
     row, plane, rule = stencil[16], stencil[22], (word(stencil[27]), word(stencil[28]), word(stencil[29]))
-    codes, chosen, count = np.empty(_RUN, np.uint32), np.empty(_RUN + 1, np.uint32), index(0)
-    for start in range(first, last, _RUN):
-        length, found = min(_RUN, last - start), index(0)
+    codes, visits, count = np.empty(_RUN, np.uint32), np.empty(_RUN + 64, np.uint32), index(0)
+    last = runs[-1, 1] + runs[-1, 2]
+    for start in range(runs[0, 1], last, _RUN):
+        length = min(_RUN, last - start)
         plane_codes(f, start, length, row, plane, codes, steps)
         if plane:
-            block_codes(f, start, length, row, plane, rule, codes)
-        for k in range(index(length)):
-            chosen[found] = k
-            found += index(codes[k] & word(CENTRE) == 0 if plane else table[codes[k]] != 0)
-        for j in range(found):
-            at, code = start + chosen[j], codes[chosen[j]]
-            bits = index(leaders(code, rule) if plane else table[code])
-            steps[index(at)] = stencil[lowest_bit(bits)]
-            while bits:
-                climbs[count, 0], climbs[count, 1] = at, at + stencil[lowest_bit(bits)]
-                count += index(1)
-                bits &= bits - index(1)
-    return count
+            block_codes(f, start, length, row, plane, rule, codes, visits)
+        else:
+            for k in range(index(length)):
+                visits[k] = table[codes[k]]
+        for k in range(index(length), index(length + 64)):
+            visits[k] = 0
+        for block in range(0, length, 64):
+            waiting = nonzero_bits(visits, block)
+            while waiting:
+                k = index(block) + lowest_bit(waiting)
+                waiting &= waiting - index(1)
+                at, bits = start + np.int64(k), index(leaders(codes[k], rule) if plane else visits[k])
+                steps[index(at)] = stencil[lowest_bit(bits)]
+                while bits:
+                    climbs[count, 0], climbs[count, 1] = at, at + stencil[lowest_bit(bits)]
+                    count += index(1)
+                    bits &= bits - index(1)
+    levels, rim_heights = np.empty(np.int64(count)), np.empty(len(rim))
+    for k in range(count):
+        levels[k] = f[index(climbs[k, 0])]
+    for k in range(index(len(rim))):
+        rim_heights[k] = f[index(rim[k])]
+    return levels, rim_heights
 
 
 @inlined
@@ -100,18 +117,16 @@ def _ascend(steps: Array, places: Array) -> None:
 
 
 @kernel
-def climb(
-    steps: Array, climbs: Array, rim: Array, runs: Array, spread: Array, first_node: int, rim_nodes: Array
-) -> tuple:
+def climb(steps: Array, climbs: Array, levels: Array, rim: Array, runs: Array, spread: Array, first_node: int) -> tuple:
     """Make the climbs of `survey`, and one from each position of `rim`. The maxima are numbered from `first_node`.
 
-    Returns each maximum's position and flat index, and each join's position and edge. `rim_nodes` gets the maximum
-    above each position of `rim`, or -1.
+    Returns the maximum above each position of `rim`, or -1; each maximum's height, its flat index and whether it is one
+    of those; and each join's level and edge.
     """
-    count, total = index(len(climbs)), len(climbs) + len(rim)
-    places, tops, n_tops = np.empty(total, np.int32), np.empty(total + 1, np.int32), index(0)
+    count, total = index(len(levels)), len(levels) + len(rim)
+    places, tops, n_tops = np.empty(total, np.int32), np.empty(total, np.int32), index(0)
     for k in range(count):
-        places[k], tops[n_tops] = climbs[k, 1], climbs[k, 0]
+        places[k], tops[n_tops] = climbs[k, 1], k
         n_tops += index(climbs[k, 0] == climbs[k, 1])
     for k in range(index(len(rim))):
         places[count + k] = rim[k]
@@ -120,18 +135,19 @@ def climb(
     # From here on, the steps of the maxima hold their numbers.
     for k in range(count, index(total)):
         steps[index(places[k])] = -1
-    points, run = np.empty(total, np.int32), 0
+    heights, points, unsettled, run = np.empty(total), np.empty(total, np.int32), np.empty(total, np.bool_), 0
     for node in range(n_tops):
-        steps[index(tops[node])] = first_node + np.int64(node)
-        while tops[node] >= runs[run, 1] + runs[run, 2]:
+        top = climbs[index(tops[node]), 0]
+        heights[node], unsettled[node] = levels[index(tops[node])], steps[index(top)] < 0
+        steps[index(top)] = first_node + np.int64(node)
+        while top >= runs[run, 1] + runs[run, 2]:
             run += 1
-        along = tops[node] - runs[run, 1]
-        points[node] = runs[run, 0] + (spread[along] if len(spread) else along)
-    for k in range(index(len(rim))):
-        rim_nodes[k] = steps[index(places[count + k])]
-    joins, edges, end = np.empty(total, np.int32), np.empty((total, 3), np.int32), index(0)
+        points[node] = runs[run, 0] + (spread[top - runs[run, 1]] if len(spread) else top - runs[run, 1])
+    for k in range(index(total)):
+        places[k] = steps[index(places[k])]
+    edges, end = np.empty((len(levels), 3), np.int32), index(0)
     for k in range(index(1), count):
-        one, other = steps[index(places[k - index(1)])], steps[index(places[k])]
-        joins[end], edges[end, 0], edges[end, 1], edges[end, 2] = climbs[k, 0], one, other, 0
+        one, other = places[k - index(1)], places[k]
+        levels[end], edges[end, 0], edges[end, 1], edges[end, 2] = levels[k], one, other, 0
         end += index((climbs[k, 0] == climbs[k - index(1), 0]) & (one != other))
-    return tops[:n_tops], points[:n_tops], joins[:end], edges[:end]
+    return places[count:], heights[:n_tops], points[:n_tops], unsettled[:n_tops], levels[:end], edges[:end]

@@ -13,8 +13,11 @@ from sphere_ec.topology.homology import Homology, count_above
 def homology_of(field: ArrayLike, domain: Domain, relative: bool) -> tuple[Homology, Domain]:
     """The homology of a user's field, and the domain that is left where it has values."""
     relative = as_flag(relative, "relative")
-    fields = drop_missing(check_fields(field, domain, name="field", one=True))
-    return Homology(fields.values[0], fields.domain._cells, relative, repr(fields.domain)), fields.domain
+    fields = check_fields(field, domain, name="field", one=True)
+    homology = Homology(fields.values[0], domain._cells, relative, repr(domain))
+    # The tiles notice missing values as they are loaded, at no cost.
+    used = drop_missing(fields).domain if not domain._cells.tiled or homology.pieces.doubtful else domain
+    return homology if used is domain else Homology(fields.values[0], used._cells, relative, repr(used)), used
 
 
 def betti_curves(field: ArrayLike, domain: Domain, levels: ArrayLike, *, relative: bool = False) -> Array:

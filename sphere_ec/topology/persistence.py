@@ -15,7 +15,7 @@ from sphere_ec.domains.describing import described, positions
 from sphere_ec.results import Result, number
 from sphere_ec.topology.betti import homology_of
 from sphere_ec.topology.homology import Homology, alive
-from sphere_ec.topology.trees import Tree
+from sphere_ec.topology.trees import Tree, ascending_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 def _highest_first(births: Array, ties: Array) -> Array:
     """The order by descending birth, and among equal births by ascending `ties`."""
-    order = np.argsort(-births)
+    order = ascending_order(-births)
     equal = np.flatnonzero(np.diff(births[order]) == 0)
     places = np.union1d(equal, equal + 1)
     tied = order[places]

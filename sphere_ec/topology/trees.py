@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,21 @@ class Tree:
     points: Array
     deaths: Array
     windings: Array
+    # False if the values were all seen to be ordinary numbers, so that none can be missing.
+    doubtful: bool = True
+
+
+def ascending_order(values: Array) -> Array:
+    """As numpy's argsort, of float64. Values that came from float32 have room for their index, and sort much faster."""
+    bits, room = values.view(np.int64), 2**29 - 1
+    if len(values) > room or np.bitwise_or.reduce(bits) & room:
+        return np.argsort(values)
+    keys = (bits >> 63) & (2**63 - 1 - room)
+    keys ^= bits
+    keys |= np.arange(len(keys))
+    keys.sort()
+    keys &= room
+    return keys
 
 
 class _Graph(NamedTuple):
@@ -49,7 +64,7 @@ class _Graph(NamedTuple):
         """Fill in the deaths. Returns the elders, the edges that are put off and those that wind."""
         flags = np.zeros(len(self.heights), bool) if unsettled is None else unsettled
         nodes = self.heights, self.points, self.deaths, flags
-        return kernels.merging.merge(*nodes, self.levels, self.edges, np.argsort(self.levels))
+        return kernels.merging.merge(*nodes, self.levels, self.edges, ascending_order(self.levels))
 
     def tree(self) -> Tree:
         """Merge the whole graph."""
@@ -102,6 +117,7 @@ class _TiledField:
     def __init__(self, source: tuple[Array, Array, float, float], tiles: Tiles, connectivity: str) -> None:
         self.source, self.tiles, self.lattice = source, tiles, _lattice(tiles.box, connectivity)
         self.rim_nodes, self.rim_heights = np.empty(len(tiles.rim), np.int32), np.empty(len(tiles.rim))
+        self.doubtful = False
 
     def rim(self, first: int, last: int) -> slice:
         """The rims of a span of tiles."""
@@ -116,16 +132,17 @@ class _TiledField:
         parts, n_nodes = [], 0
         for tile in range(*span):
             runs, rim = tiles.runs[tile], self.rim(tile, tile + 1)
-            kernels.tiles.load(*self.source, runs, tiles.spread, buffer)
-            count = kernels.tiles.survey(buffer, runs[0, 1], runs[-1, 1] + runs[-1, 2], *self.lattice, steps, climbs)
-            positions, naming = tiles.rim[rim], (runs, tiles.spread, n_nodes, self.rim_nodes[rim])
-            tops, points, joins, edges = kernels.tiles.climb(steps, climbs[:count], positions, *naming)
-            self.rim_heights[rim] = buffer.take(positions)
-            parts.append((buffer.take(tops), points, buffer.take(joins), edges))
-            n_nodes += len(tops)
-        graph = _Graph.of(*map(np.concatenate, zip(*parts, strict=True)))
-        unsettled = np.zeros(n_nodes + 1, bool)  # Absent points, whose node is -1, flag the spare place at the end.
-        unsettled[self.rim_nodes[self.rim(*span)]] = True
+            positions = tiles.rim[rim]
+            if kernels.tiles.load(*self.source, runs, tiles.spread, buffer):
+                self.doubtful = True
+            levels, self.rim_heights[rim] = kernels.tiles.survey(buffer, runs, *self.lattice, positions, steps, climbs)
+            self.rim_nodes[rim], *part = kernels.tiles.climb(
+                steps, climbs, levels, positions, runs, tiles.spread, n_nodes
+            )
+            parts.append(part)
+            n_nodes += len(part[0])
+        heights, points, unsettled, levels, edges = map(np.concatenate, zip(*parts, strict=True))
+        graph = _Graph.of(heights, points, levels, edges)
         later = graph.merge(unsettled)[1]
         return graph._replace(levels=graph.levels[later], edges=graph.edges.take(later, axis=0))
 
@@ -159,4 +176,4 @@ def tiled_tree(
         graphs.append(_Graph.of([np.inf], [-1], [np.inf] * len(loops), loops))
     whole = _Graph(*map(np.concatenate, zip(*graphs, strict=True)))
     graphs.clear()
-    return whole.tree()
+    return replace(whole.tree(), doubtful=tiled.doubtful)
