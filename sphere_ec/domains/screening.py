@@ -16,7 +16,9 @@ from sphere_ec.errors import InputError, warn
 
 Namer = Callable[[int], str]
 
-_CODES = np.array([-99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32767, -32768, 999, 9999, 99999])
+_CODES = np.array(
+    [-99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32767, -32768, 999, 9999, 99999], np.float32
+)
 
 
 def by_position(row: int) -> str:
@@ -50,13 +52,18 @@ def _sample_points(domain: Domain, count: int) -> Array:
     return stride * np.flatnonzero(domain._kept[::stride]) if domain._kept.size else np.arange(0, domain._size, stride)
 
 
+def _inside(field: Array, domain: Domain) -> Array:
+    return field[domain._kept] if domain._kept.size else field
+
+
 def _present(values: Array) -> Array:
     return abs(values) < HUGE
 
 
 def _refuse_empty(values: Array, sample: Array, domain: Domain, name: Namer) -> None:
-    kept = domain.mask.ravel()
-    rows = [int(row) for row in np.flatnonzero(np.isnan(sample).all(axis=1)) if not _has_data(values[row][kept])]
+    rows = [
+        int(row) for row in np.flatnonzero(np.isnan(sample).all(axis=1)) if not _has_data(_inside(values[row], domain))
+    ]
     if rows:
         raise InputError(
             f"{listed(rows, name)} {'has' if len(rows) == 1 else 'have'} no value inside the domain, only NaN, UNSEEN "
@@ -70,22 +77,20 @@ def _has_data(values: Array) -> bool:
 
 
 def _blank(values: Array, sample: Array, domain: Domain, name: Namer) -> Iterator[str]:
-    kept = domain.mask.ravel()
     suspects = np.flatnonzero(~(abs(sample) > 0).any(axis=1))
-    rows = [int(row) for row in suspects if not (abs(values[row][kept]) > 0).any()]
+    rows = [int(row) for row in suspects if not (abs(_inside(values[row], domain)) > 0).any()]
     if rows and domain.n_points >= 16:
         yield f"every value inside the domain is 0 in {listed(rows, name)}: if that means no data, leave it out"
 
 
 def _copies(values: Array, sample: Array, domain: Domain, name: Namer) -> Iterator[str]:
-    kept = domain.mask.ravel()
     firsts: dict[bytes, int] = {}
     originals = {}
     for row, part in enumerate(sample):
         first = firsts.setdefault(part.tobytes(), row)
         # Maps of a few distinct values can agree by chance.
         is_suspect = first < row and len(np.unique(part)) >= 8
-        if is_suspect and np.array_equal(values[row][kept], values[first][kept], equal_nan=True):
+        if is_suspect and np.array_equal(_inside(values[row], domain), _inside(values[first], domain), equal_nan=True):
             originals[row] = first
     if originals:
         pairs = listed(list(originals), lambda row: f"{name(row)} repeats {name(originals[row])}", 3)
@@ -116,7 +121,7 @@ def _patchy(values: Array, sample: Array, domain: Domain, name: Namer) -> Iterat
 
 def _coded(values: Array, sample: Array, domain: Domain, name: Namer) -> Iterator[str]:
     for extremes in (np.fmin.reduce(sample, axis=1), np.fmax.reduce(sample, axis=1)):
-        rows = np.flatnonzero(np.isin(extremes, _CODES) | np.isin(extremes, _CODES.astype(np.float32)))
+        rows = np.flatnonzero((extremes.astype(np.float32)[:, np.newaxis] == _CODES).any(axis=1))
         if not len(rows):
             continue
         code = Counter(extremes[rows].tolist()).most_common(1)[0][0]
@@ -132,7 +137,7 @@ _SIGNS = {"blank": _blank, "copies": _copies, "patchy": _patchy, "coded": _coded
 
 
 def screen(
-    values: Array, domain: Domain, name: Namer = by_position, *, points: int = 512, told: Collection[str] | None = None
+    values: Array, domain: Domain, name: Namer = by_position, *, points: int = 256, told: Collection[str] | None = None
 ) -> frozenset[str]:
     """Refuse flat fields that are empty, and warn of copies, blank maps, and zeros or codes for no data.
 
@@ -163,4 +168,5 @@ def most_lacking(values: Array, missing: Array, domain: Domain, name: Namer) -> 
     partly = np.count_nonzero(~absent.all(axis=0))
     if 2 * own[row] <= partly or own[row] * step < 0.01 * domain.n_points:
         return ""
-    return f"{name(row)} alone lacks {'about ' * (step > 1)}{counted_points(own[row] * step, domain)}"
+    count = f"about {100 * own[row] / absent.shape[1]:.0f}% of them" if step > 1 else counted_points(own[row], domain)
+    return f"{name(row)} alone lacks {count}"

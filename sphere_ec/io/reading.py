@@ -18,7 +18,7 @@ from sphere_ec.domains.grayordinates import Grayordinates
 from sphere_ec.domains.grid import MAX_DIM
 from sphere_ec.domains.mesh import Mesh
 from sphere_ec.domains.screening import by_file, most_lacking, screen
-from sphere_ec.domains.sphere import MAX_NSIDE
+from sphere_ec.domains.sphere import MAX_NSIDE, Sphere
 from sphere_ec.domains.values import copy_into, field_values, working_dtype
 from sphere_ec.errors import InputError, held_warnings, warn
 from sphere_ec.hints import Connectivity
@@ -37,6 +37,8 @@ from sphere_ec.threads import thread_stream
 
 # About how many values are searched for signs that fields are not what they seem.
 _SCREENED = 2**19
+# So many maps in a time series, or in a plain array, are no one subject's results.
+_LEAST_RUN = 20
 
 
 def as_column(column: Any, name: str) -> int | str | None:
@@ -76,6 +78,7 @@ class Opened:
     contents: Iterator[Data]
     options: Options
     has_repeats: bool = False  # whether a file was named twice, which has been told
+    several: bool = False  # whether there are several files, even if only the first is to be read
 
 
 def _with_mesh(domain: Domain, data: Data) -> Domain:
@@ -140,7 +143,7 @@ def open_files(
         domain = domain or domain_for(first, options, connectivity, masks[0] if masks else None, count > 1)
     domain = apply_masks(masks, laid_out(domain, layout, first.name), options.nest)
     note_stretch(domain, first.name)
-    return Opened(domain, count, chain([first], rest), options, has_repeats)
+    return Opened(domain, count, chain([first], rest), options, has_repeats, count > 1)
 
 
 def _stacked(blocks: Iterable[Array], count: int, keep_first: bool) -> Array:
@@ -168,11 +171,15 @@ def _tell_once(said: Sequence[tuple[str, str]]) -> None:
             warn(message.replace(name, f"{name} (like {count - 1} more)", 1) if count > 1 else message)
 
 
-def _pooled(name: str, count: int) -> str:
-    return (
-        f"{name} holds {count:,} maps, and each map of each file was taken as a sample of its own: for one from each "
-        "file, choose it with column= (--column)"
-    )
+def _pooling(data: Data, count: int, options: Options) -> list[str]:
+    """A warning for one of several files that holds several maps, unless they are plainly its samples."""
+    is_plain = data.kind == "array"
+    is_run = count >= _LEAST_RUN and (is_plain or data.origin.header.get("is_series"))
+    is_told = any("(--column)" in note for note in data.notes)
+    if count == 1 or is_run or is_told or (is_plain and options.samples):
+        return []
+    remedy = "if they are, say so with samples= (--samples)" if is_plain else "choose one with column= (--column)"
+    return [f"{data.name} holds {count:,} maps, and each map of each file was taken as a sample of its own: {remedy}"]
 
 
 def read_all(
@@ -186,14 +193,14 @@ def read_all(
     said: list[tuple[str, str]] = []
 
     def blocks() -> Iterator[Array]:
-        origin, is_pooled = opened.domain._origin, False
+        origin = opened.domain._origin
+        pooling: list[str] = []
         for data in opened.contents:
             with held_warnings() as messages:
                 block = fitted(data, opened.domain, opened.options, origin)
-            # Plain arrays hold a stack of samples as readily as one.
-            if opened.count > 1 and len(block) > 1 and data.kind != "array" and not is_pooled:
-                is_pooled = True
-                messages += [] if any("(--column)" in note for note in data.notes) else [_pooled(data.name, len(block))]
+            if opened.several and not pooling:
+                pooling = _pooling(data, len(block), opened.options)
+                messages += pooling
             origin = learnt(origin, data)
             names.extend([data.name] * len(block))
             said.extend((data.name, message) for message in messages)
@@ -219,7 +226,10 @@ def read_all(
 def read_onto(source: Any, domain: Domain, options: Options, name: str) -> Array:
     """The fields of one file, on a domain that exists: of shape (n, *domain.shape)."""
     options = replace(options, subcortex=isinstance(domain, Grayordinates))
-    values = fitted(replace(load_like(source, options, size=domain._size), name=name), domain, options)
+    data = replace(load_like(source, options, size=domain._size), name=name)
+    values = fitted(data, domain, options)
+    if data.kind == "array" and isinstance(domain, Sphere) and len(values) == 3 and options.samples is None:
+        warn(f"took the 3 rows of {name} as 3 skies: if they are I, Q and U, save one by itself")
     flat, _ = field_values(values, domain, name, one=False)
     screen(flat, domain, by_file([name] * len(flat)), points=2048, told=set())
     return flat.reshape(values.shape)

@@ -45,6 +45,17 @@ def test_several_maps_in_each_file():
         np.testing.assert_array_equal(sec.read(names, column=1)[0], FIELDS[1::2])
 
 
+def test_runs_are_pooled_in_silence_but_short_stacks_are_not(rng, run):
+    runs = [nib.Nifti1Image(rng.normal(size=(4, 4, 4, 20)), AFFINE) for _ in range(2)]
+    for image in runs:
+        image.header.set_xyzt_units("mm", "sec")
+    assert len(sec.read(runs)[0]) == 40
+    names = saved(FIELDS.reshape(4, *GRID.shape, 2))
+    assert "holds 2 maps" in run("lkc", *names, "--method", "hpe", "--standardize", "each")
+    np.save("iqu.npy", rng.normal(size=(3, 768)))
+    assert "if they are I, Q and U" in heard(sec.hpe, ["iqu.npy"], sec.Sphere(8))[1]
+
+
 def test_axes_of_length_one_count_for_nothing():
     mesh = sec.Mesh(FACES, vertices=VERTICES)
     for values in (SURFACE[:, None], SURFACE[None], SURFACE[..., None], SURFACE.T[:, None, None]):

@@ -62,7 +62,12 @@ def _data(values: Array, attributes: Mapping[str, Any], options: Options) -> Dat
     view = np.atleast_1d(attributes.get("SCENE_DATA", 1))[0]
     code = 4 if str(attributes.get("TEMPLATE_SPACE", "")).startswith("MNI") else _SPACES.get(view, 2)
     column = None if options.column is None else labels[choose(labels, options.column)] or None
-    header = {"space": values.shape[1:], "codes": (code, 0), "sides_guessed": False}
+    header = {
+        "space": values.shape[1:],
+        "codes": (code, 0),
+        "sides_guessed": False,
+        "is_series": "TAXIS_NUMS" in attributes,
+    }
     origin = Origin(".nii", "mm", _affine(attributes), header=header, column=column)
     is_bucket = len(values) > 1 and ("BRICK_STATAUX" in attributes or "BRICK_STATSYM" in attributes)
     return Data("volume", values, origin, notes=(bucket_note(labels),) if is_bucket else ())

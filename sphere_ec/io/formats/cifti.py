@@ -79,7 +79,8 @@ def convert(source: Any, options: Options) -> Data | None:
         blocks[-1][:, model.vertex[columns]] = stored[:, columns]
         used += int(columns.sum())
     parts = tuple((side, block.shape[1]) for side, block in zip(sides, blocks, strict=True))
-    header = {"model": model, "series": (maps.start, maps.step, maps.unit) if hasattr(maps, "step") else None}
+    series = (maps.start, maps.step, maps.unit) if hasattr(maps, "step") else None
+    header = {"model": model, "series": series, "is_series": series is not None}
     column = None if options.column is None else names[row] or None
     return Data(
         "surface",

@@ -36,7 +36,7 @@ def _data(minc: Any, options: Options) -> Data:
     require_memory(8 * math.prod(minc.get_data_shape()), "its image")
     stored = as_array(minc.get_scaled_data(), "the image")
     values = np.moveaxis(stored, space, [-3, -2, -1]).reshape(-1, *(stored.shape[axis] for axis in space))
-    header = {"space": values.shape[1:], "sides_guessed": False}
+    header = {"space": values.shape[1:], "sides_guessed": False, "is_series": "time" in names}
     origin = Origin(".nii", "mm", np.array(minc.get_affine(), np.float64), header=header)
     return Data("volume", chosen(values, None, options.column), origin)
 

@@ -130,6 +130,7 @@ def _data(image: Any, options: Options, compressed: bool) -> Data:
         millimetres = _MILLIMETRES.get(int(image.header["xyzt_units"]) & 7, 1.0)
         affine[:3] *= millimetres
         header["codes"] = int(image.header["sform_code"]), int(image.header["qform_code"])
+        header["is_series"] = int(image.header["xyzt_units"]) & 56 in (8, 16, 24)  # Seconds, ms or microseconds.
         header["version"] = 2 if image.header.sizeof_hdr == 540 else 1
         header["qform"] = _qform(image.header, millimetres)
     header["sides_guessed"] = not _states_sides(image, header.get("codes"))
