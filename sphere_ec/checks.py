@@ -95,6 +95,9 @@ def as_number(
     value: object, name: str, *, above: float = -math.inf, below: float = math.inf, closed: bool = False
 ) -> float:
     """A finite number between two limits, which it may equal only if `closed`."""
+    quantity = as_quantity(value, name)
+    if quantity is not None and not quantity.unit.is_equivalent(""):
+        raise InputError(f"{name} is {shown(value)}, but it must be a plain number: take its .to_value(unit)")
     value = in_unit(value, name)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()

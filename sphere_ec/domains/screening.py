@@ -168,5 +168,5 @@ def most_lacking(values: Array, missing: Array, domain: Domain, name: Namer) -> 
     partly = np.count_nonzero(~absent.all(axis=0))
     if 2 * own[row] <= partly or own[row] * step < 0.01 * domain.n_points:
         return ""
-    count = f"about {100 * own[row] / absent.shape[1]:.0f}% of them" if step > 1 else counted_points(own[row], domain)
+    count = f"{100 * own[row] / absent.shape[1]:.0f}% of them" if step > 1 else counted_points(own[row], domain)
     return f"{name(row)} alone lacks {count}"

@@ -59,6 +59,8 @@ def fitted(data: Data, domain: Domain, options: Options, origin: Origin | None =
     """
     for message in (*data.warnings, *(f"{data.name} {note}" for note in data.notes)):
         warn(message)
+    if data.regions:
+        warn(f"{data.name} holds the labels of an atlas, and their numbers were taken as values: is it the mask?")
     origin = origin or domain._origin
     values = onto(data, domain, options.samples, options.nest)
     require_frame(data, origin)

@@ -72,9 +72,10 @@ def load_like(source: Any, options: Options, name: str = "the data", size: int |
 def hemispheres(domain: Domain) -> list[Domain]:
     """Each surface of a joined pair as a domain of bare vertices, to fit that hemisphere's own files to."""
     halves: list[Domain] = []
-    for part in domain._origin.parts:
+    for k, part in enumerate(domain._origin.parts):
+        origin = domain._origin.header["halves"][k] if "halves" in domain._origin.header else domain._origin
         halves.append(Complex([], n_vertices=part[1]))
-        halves[-1]._origin = replace(domain._origin, parts=(part,))
+        halves[-1]._origin = replace(origin, parts=(part,))
     return halves
 
 
@@ -94,6 +95,11 @@ def side_by_side(pair: Sequence[Data], domain: Domain, samples: str | None = Non
     left, right = (onto(data, half, samples) for data, half in zip(pair, hemispheres(domain), strict=True))
     if len(left) != len(right):
         raise InputError(f"{pair[0].name} has {len(left)} maps, but {pair[1].name} has {len(right)}: they must agree")
-    origin = replace(pair[0].origin, parts=domain._origin.parts, affine=None, header={"split": True})
+    header = {
+        "split": True,
+        "halves": [data.origin for data in pair],
+        "is_series": pair[0].origin.header.get("is_series"),
+    }
+    origin = replace(pair[0].origin, parts=domain._origin.parts, affine=None, header=header)
     notes, warnings = tuple(dict.fromkeys(pair[0].notes + pair[1].notes)), pair[0].warnings + pair[1].warnings
     return Data("surface", np.hstack([left, right]), origin, pair[0].name, notes=notes, warnings=warnings)

@@ -124,7 +124,10 @@ def domain_for(data: Data, options: Options, connectivity: Connectivity, mask: D
     else:
         domain = _array_domain(data, options, connectivity, mask, several)
     if domain._origin.suffix is None:
-        domain._origin = data.origin
+        is_line = isinstance(domain, Grid) and domain.dim == 1
+        domain._origin = (
+            replace(data.origin, suffix=".npy") if is_line and data.origin.suffix == ".fits" else data.origin
+        )
     else:  # The mask gave the grid, but says nothing of the values.
         domain._origin = replace(domain._origin, column=data.origin.column, component=None, value_unit=None)
     return domain

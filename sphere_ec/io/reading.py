@@ -88,9 +88,8 @@ def _with_mesh(domain: Domain, data: Data) -> Domain:
         ours = replace(ours, parts=data.origin.parts)
     elif len(ours.parts) == 1 and ours.parts[0][0] is None:
         ours = replace(ours, parts=((side_of(data), domain._size),))
-    domain._origin = replace(
-        ours, suffix=data.origin.suffix, affine=data.origin.affine, header=header, column=data.origin.column
-    )
+    suffix = ".npy" if data.origin.suffix == ".fits" else data.origin.suffix
+    domain._origin = replace(ours, suffix=suffix, affine=data.origin.affine, header=header, column=data.origin.column)
     return domain
 
 

@@ -113,6 +113,28 @@ def test_freesurfers_long_nifti_stays_version_1(size):
     np.testing.assert_array_equal(nib.load("out.nii").get_fdata(), values)
 
 
+@pytest.mark.parametrize("codes", [(0, 0), (0, 1), (4, 0)])
+def test_a_transform_that_was_unset_stays_so(codes):
+    image = nib.Nifti1Image(VOLUMES[0], None)
+    image.set_sform(AFFINE, codes[0])
+    image.set_qform(AFFINE, codes[1])
+    image.to_filename("in.nii")
+    sec.write("out.nii", *sec.read("in.nii"))
+    written = nib.load("out.nii")
+    assert (written.header["sform_code"], written.header["qform_code"]) == codes
+    np.testing.assert_allclose(written.affine, nib.load("in.nii").affine)
+
+
+def test_each_hemisphere_goes_back_in_its_own_container():
+    nib.Nifti2Image(SURFACE[0].reshape((27, 1, 6), order="F"), AFFINE).to_filename("lh.in.nii")
+    nib.Nifti1Image(SURFACE[1].reshape(162, 1, 1), np.eye(4)).to_filename("rh.in.nii")
+    sec.write(("lh.out.nii", "rh.out.nii"), *sec.read(["lh.in.nii", "rh.in.nii"], mesh=brain()))
+    for tag in ("lh", "rh"):
+        source, written = nib.load(f"{tag}.in.nii"), nib.load(f"{tag}.out.nii")
+        assert type(written) is type(source) and (written.affine == source.affine).all()
+        np.testing.assert_array_equal(written.get_fdata(), source.get_fdata())
+
+
 def test_maps_say_what_they_hold():
     said = {
         Intent("t", (9,)): ("t test", (9.0,)),

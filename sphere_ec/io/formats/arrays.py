@@ -60,7 +60,7 @@ def load(file: File, options: Options) -> Data:
             with zipfile.ZipFile(io.BytesIO(file.content()) if file.compressed else stream) as archive:
                 return Data("array", as_array(_member(archive, options.column), "its array"), Origin(".npy"))
         if options.column is not None:
-            raise NoColumn("a .npy file has no columns: leave column out")
+            raise NoColumn("a .npy file has no columns: leave out column= (--column)")
         file.require(_promised(stream))
         values = np.lib.format.read_array(stream, allow_pickle=False)
     return Data("array", as_array(values, "its array"), Origin(".npy"))

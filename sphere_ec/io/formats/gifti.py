@@ -9,8 +9,9 @@ import numpy as np
 from sphere_ec.checks import as_array
 from sphere_ec.domains.origin import Origin
 from sphere_ec.errors import InputError
-from sphere_ec.io.content import LEFT, RIGHT, Data, Maps, Options, Surface, chosen, in_single_precision
+from sphere_ec.io.content import LEFT, RIGHT, Data, Maps, Options, Surface, choose, chosen, in_single_precision
 from sphere_ec.io.files import File
+from sphere_ec.io.formats.volumes import bucket_note
 
 NAME = "GIFTI"
 SUFFIXES = (".gii",)
@@ -63,14 +64,19 @@ def convert(source: Any, options: Options) -> Data | None:
         raise InputError(f"its arrays have the lengths {sorted(lengths)}, but all must have one value for each vertex")
     maps = [as_array(array.data, "its array").reshape(len(array.data), -1).T for array in arrays]
     names = [array.meta.get("Name", "") for array, rows in zip(arrays, maps, strict=True) for _ in rows]
+    # A statistic beside an estimate, say. NIfTI's codes for statistics run from 2 to 24.
+    intents = {array.intent for array in arrays}
+    is_bucket = options.column is None and len(intents) > 1 and any(2 <= intent <= 24 for intent in intents)
     surface = surface_of(source)
+    column = None if options.column is None else names[choose(names, options.column)] or None
     return Data(
         "surface",
         chosen(np.concatenate(maps), names, options.column),
-        Origin(".func.gii", parts=((_side(source), lengths.pop()),)),
+        Origin(".func.gii", parts=((_side(source), lengths.pop()),), column=column),
         indices=next((array.data for array in source.darrays if array.intent == _NODE_INDEX), None),
         regions=_regions(source) if arrays[0].intent == _LABEL else None,
         surfaces=(surface,) if surface else (),
+        notes=(bucket_note(names),) if is_bucket else (),
     )
 
 

@@ -107,7 +107,7 @@ def _placed(values: Array, header: Any, origin: Origin, samples: str | None) -> 
     lengths = dict(zip(range(values.ndim, 0, -1), values.shape, strict=True))
     axes = _axes_of_space(header, lengths, samples)
     if not axes or len(axes) < 2:
-        return Data("array", values, replace(origin, suffix=".fits" if values.squeeze().ndim > 1 else ".npy"))
+        return Data("array", values, origin)
     others = [axis for axis, length in lengths.items() if axis not in axes and length > 1]
     if len(others) > 1:
         raise InputError(f"it has shape {values.shape}, but only one axis may lie beside those of space: split it")

@@ -174,7 +174,9 @@ def _nifti(array: Array, affine: Array, maps: Maps) -> Any:
     sform_code, qform_code = header.get("codes", (2, 0))
     qform = header.get("qform") if affine is maps.domain._origin.affine else None
     image.set_qform(affine if qform is None else qform, 0 if qform is None else qform_code)
-    image.set_sform(affine, sform_code or qform_code or 2)
+    # A transform that the input lacked stays unset, so that no guess at its sides is written down as a fact.
+    is_unset = not sform_code and affine is maps.domain._origin.affine and (qform is not None or not qform_code)
+    image.set_sform(affine, 0 if is_unset else sform_code or 2)
     image.header.set_intent(maps.intent.code, maps.intent.df)
     image.header["descrip"] = maps.intent.title.encode("ascii", "replace")[:79]
     return image
