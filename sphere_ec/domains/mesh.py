@@ -16,6 +16,19 @@ from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.memory import require_memory
 
 
+def _remedy(faces: Array) -> str:
+    """For faces of the wrong shape."""
+    if faces.ndim == 1 and faces.size and not faces.size % 4 and (faces[::4] == 3).all():
+        return "each face seems to start with its count, as VTK's do, so pass faces.reshape(-1, 4)[:, 1:]"
+    if faces.ndim != 2 or not faces.size:
+        return "pass one triangle or more"
+    if faces.shape[1] == 4 and (faces[:, 0] == 3).all():
+        return "each row seems to start with its count, as VTK's do, so pass faces[:, 1:]"
+    if len(faces) == 3:
+        return "pass faces.T"
+    return "split each quad in two, or give tetrahedra to Complex" if faces.shape[1] == 4 else "pass triangles"
+
+
 class Mesh(Simplicial):
     """A triangle mesh. It may have a boundary, several pieces, and edges or vertices that are not manifold.
 
@@ -41,9 +54,7 @@ class Mesh(Simplicial):
         self._vertices = None if vertices is None else as_vertices(vertices)
         shape = as_array(faces, "faces").shape
         if len(shape) != 2 or shape[1] != 3 or not shape[0]:
-            remedy = "pass faces.T" if len(shape) == 2 and shape[0] == 3 else "pass one triangle or more"
-            remedy = "split each quad in two" if shape[1:] == (4,) and shape[0] != 3 else remedy
-            raise InputError(f"faces has shape {shape}, but it must be (n, 3): {remedy}")
+            raise InputError(f"faces has shape {shape}, but it must be (n, 3): {_remedy(as_array(faces, 'faces'))}")
         self._faces = frozen(as_indices(faces, "faces", None if self._vertices is None else len(self._vertices)))
         size = int(self._faces.max()) + 1 if self._vertices is None else len(self._vertices)
         require_memory(16 * size, f"a mesh of {size:,} vertices")

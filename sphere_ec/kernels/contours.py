@@ -16,8 +16,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.lanes import LANES, Lanes, add_at, any_of, gather, lane_numbers, load, sqrt, where
-from sphere_ec.kernels.options import index, inlined, kernel
+from sphere_ec.kernels.lanes import LANES, Lanes, add_at, any_of, gather, inlined, lane_numbers, load, sqrt, where
+from sphere_ec.kernels.options import index, kernel
 
 Corner: TypeAlias = Any
 Triple: TypeAlias = Any

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.lanes import LINE_BYTES, Lanes, load, store
-from sphere_ec.kernels.options import index, inlined, kernel
+from sphere_ec.kernels.lanes import LINE_BYTES, Lanes, inlined, load, store
+from sphere_ec.kernels.options import index, kernel
 
 # The neighbours of most vertices of a surface, which are visited without a loop.
 USUAL = 6

@@ -24,8 +24,8 @@ from sphere_ec.kernels.contours import (
     times,
     weighted_gradient,
 )
-from sphere_ec.kernels.lanes import LANES, Lanes, add_at, gather, lane_numbers, where
-from sphere_ec.kernels.options import index, inlined, kernel
+from sphere_ec.kernels.lanes import LANES, Lanes, add_at, gather, inlined, lane_numbers, where
+from sphere_ec.kernels.options import index, kernel
 
 PARTS = 8
 

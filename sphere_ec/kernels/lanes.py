@@ -7,6 +7,7 @@ The functions here can be called only from kernels.
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -16,11 +17,16 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from sphere_ec.kernels import options
+
 Lanes: TypeAlias = Any
 
 LINE_BYTES = 64
 # Of doubles.
 LANES = 8
+
+# Compiles a helper that allocates nothing. Counting references to its arrays would cost more than its work.
+inlined = functools.partial(options.inlined, _nrt=False)
 
 _WORD, _LONG = ir.IntType(32), ir.IntType(64)
 

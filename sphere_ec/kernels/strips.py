@@ -26,8 +26,8 @@ from sphere_ec.kernels.contours import (
     value_at,
     weighted_gradient,
 )
-from sphere_ec.kernels.lanes import LANES, delayed, lane_numbers, load, spread, store, where
-from sphere_ec.kernels.options import index, inlined, kernel
+from sphere_ec.kernels.lanes import LANES, delayed, inlined, lane_numbers, load, spread, store, where
+from sphere_ec.kernels.options import index, kernel
 from sphere_ec.kernels.sphere import _quarter, _ring_start, _run
 
 _SECTOR = 512
@@ -177,8 +177,11 @@ def _add_lengths(rows: Array, a: int, apex: int, needed: int, count: int, levels
 
 @inlined
 def _next_run(layout: Any, row: int, other: int, j: int) -> tuple[int, int, int, int]:
-    """For the triangle on a row's edge from j to j + 1: its apex's row and position, the step from there to
-    another point that it needs, and how many triangles follow in step with it. On a sphere the row is -1 where there is no triangle."""
+    """For the triangle on a row's edge from j to j + 1: the row and position of its apex, the step from there to
+    another point that it needs, and how many triangles follow in step with it.
+
+    On a sphere the row is -1 where there is no triangle.
+    """
     nside, simplicial = layout[0], layout[6]
     if not nside:
         return other, j + (other > row), 0 if simplicial else row - other, _WIDTH

@@ -8,8 +8,8 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.contours import Corner, Ladder, Source, add_surfaces, bin_of, value_at
-from sphere_ec.kernels.lanes import LANES, Lanes, any_of, lane_numbers, load, spread, store, where
-from sphere_ec.kernels.options import index, inlined, kernel
+from sphere_ec.kernels.lanes import LANES, Lanes, any_of, inlined, lane_numbers, load, spread, store, where
+from sphere_ec.kernels.options import index, kernel
 
 # The cubes in a block. Their corners have two more points on each side, for gradients.
 BLOCK = (15, 15, 31)

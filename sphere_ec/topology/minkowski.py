@@ -155,7 +155,7 @@ def minkowski_functionals(field: ArrayLike, domain: Domain, levels: ArrayLike) -
     (array([100.]), array([10.]))
     """
     fields = check_fields(field, domain, name="field", one=True)
-    levels, dim = as_levels(levels), domain.dim
+    levels, dim = as_levels(levels, fields.unit), domain.dim
     geometry = check_measurable(domain)
     if isinstance(geometry, MeshGeometry) and len(geometry.elements) > 1:
         warn(f"the complex has parts of fewer than {dim} dimensions, which count in the Euler characteristic alone")
