@@ -8,14 +8,22 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sphere_ec.errors import InputError
+from sphere_ec.hints import Executor
 from sphere_ec.streams.stream import Stream
 
 
 @contextmanager
 def streaming(address: str | None, checkpoint: Path | None) -> Iterator[Stream]:
-    """A stream that shows its progress. What goes wrong with the cluster becomes one line."""
+    """A stream that shows its progress."""
+    with connected(address, resumes=bool(checkpoint)) as client:
+        yield Stream(client, checkpoint=checkpoint, progress=True)
+
+
+@contextmanager
+def connected(address: str | None, *, resumes: bool) -> Iterator[Executor | None]:
+    """A dask Client, or None without an address. What goes wrong with the cluster becomes one line."""
     if address is None:
-        yield Stream(checkpoint=checkpoint, progress=True)
+        yield None
         return
     try:
         from distributed import Client, KilledWorker
@@ -27,10 +35,10 @@ def streaming(address: str | None, checkpoint: Path | None) -> Iterator[Stream]:
         raise InputError(
             f"no dask scheduler answers at {address} ({error}): start one with 'dask scheduler'"
         ) from error
-    again = "and repeat the command" + (", which resumes from what is finished" if checkpoint else "")
+    again = "and repeat the command" + (", which resumes from what is finished" if resumes else "")
     try:
         with _silenced("distributed", "tornado", "asyncio"), client:
-            yield Stream(client, checkpoint=checkpoint, progress=True)
+            yield client
     except ConnectionError as error:
         raise InputError(f"the dask scheduler at {address} was lost: start it again, {again}") from error
     except KilledWorker as error:

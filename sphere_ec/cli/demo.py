@@ -6,10 +6,11 @@ import numpy as np
 from typer import Option
 
 from sphere_ec.cli import options
-from sphere_ec.cli.glm import tables_of
+from sphere_ec.cli.findings import TABLES, tables_text
 from sphere_ec.cli.output import reporting, rows_text
 from sphere_ec.inference.compare import compare
 from sphere_ec.inference.glm import glm
+from sphere_ec.report.findings import Parametric
 from sphere_ec.results import FORMAT_VERSION
 from sphere_ec.simulate import examples, skies
 
@@ -30,7 +31,7 @@ def demo(
       sphere-ec demo --out first-look
     """
     common = options.Common(as_json=as_json, out=out, force=force)
-    with reporting("demo", common, ["curvatures", "curves", "peaks", "clusters"]) as output:
+    with reporting("demo", common, ["curvatures", "curves", *TABLES]) as output:
         rng = np.random.default_rng(seed)
         observed, sphere = examples.masked_sky(rng)
         test = compare(observed, skies(199, sphere, beam=examples.BEAM, rng=rng), sphere, progress=True)
@@ -39,7 +40,8 @@ def demo(
         assert mesh.vertices is not None
         x, y, z = mesh.vertices[centre]
         rows = [("planted at", f"vertex {centre} ({x:.0f}, {y:.0f}, {z:.0f})"), *fit._rows()]
-        tables, text = tables_of(fit, 0.05, "lattice", 0.001)
+        findings = Parametric(fit, 0.05, None)
+        text = tables_text(findings)
 
         def record() -> dict[str, Any]:
             return {
@@ -55,7 +57,7 @@ def demo(
 
             return [
                 compare_section(_SKY, test._rows(), test, observed, None),
-                glm_section(_SURFACE, rows, fit, tables, None),
+                glm_section(_SURFACE, rows, findings, "This tests whether thickness changes with age.", None),
             ]
 
         summary = f"1. {_SKY}\n\n{rows_text(test._rows())}\n\n2. {_SURFACE}\n\n{rows_text(rows)}\n\n{text}"

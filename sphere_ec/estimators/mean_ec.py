@@ -69,8 +69,9 @@ def mean_ec(fields: ArrayLike, domain: Domain, levels: ArrayLike) -> MeanEC:
     >>> average.mean, average.se
     (array([1.5, 1. ]), array([0.5, 0. ]))
     """
-    u = as_levels(levels)
-    curves, domain = ec_table(check_fields(fields, domain), u)
+    checked = check_fields(fields, domain)
+    u = as_levels(levels, checked.unit)
+    curves, domain = ec_table(checked, u)
     n = len(curves)
     se = curves.std(axis=0, ddof=1) / np.sqrt(n) if n > 1 else np.full(len(u), np.nan)
     return MeanEC(u, curves.mean(axis=0), se, n, domain)

@@ -50,7 +50,8 @@ def lkc_regression(
     True
     """
     checked, standardize = check_fields(fields, domain), as_option(standardize, "standardize", MODES)
-    u: Array = np.linspace(-4, 4, 161) if levels is None else as_levels(levels)
+    unit = checked.unit if standardize == "none" else None
+    u: Array = np.linspace(-4, 4, 161) if levels is None else as_levels(levels, unit)
     rho = GAUSSIAN._densities(u, domain.dim)
     scaled = rho[1:] * (2 * np.pi) ** (np.arange(2, domain.dim + 2)[:, np.newaxis] / 2)
     if domain.dim and np.linalg.matrix_rank(scaled, tol=1e-6) < domain.dim:

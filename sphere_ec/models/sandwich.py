@@ -94,7 +94,7 @@ class Sandwich:
 
     @property
     def df(self) -> float:
-        """Satterthwaite's; for several axes, those of the Wishart matrix that varies as much (Tipton's)."""
+        """Satterthwaite's; for several axes, those of the Wishart matrix that varies as much."""
         # Under white noise, the groups' terms for axes j and k have the covariance diag(own) - left right'.
         own, shared = self.by_group(self.weights), self.by_group(self.hypothesis.basis)
 

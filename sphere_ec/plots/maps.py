@@ -35,8 +35,7 @@ def _draw(ax: Axes, picture: Picture, image: Array) -> None:
     ax.imshow(image, aspect=picture.aspect, interpolation="antialiased" if max(image.shape) > 500 else "nearest")
 
 
-def _show(ax: Axes, picture: Picture, values: Array, colours: ScalarMappable, label: str | None) -> Colorbar | None:
-    _draw(ax, picture, _coloured(picture, values, colours))
+def _caption(ax: Axes, picture: Picture) -> None:
     for column, row, text in picture.captions:
         ax.text(column, row, text, ha="center", va="bottom", fontsize="small")
     if picture.captions or picture.note:
@@ -44,6 +43,11 @@ def _show(ax: Axes, picture: Picture, values: Array, colours: ScalarMappable, la
         ax.text(
             0.5, -0.01, picture.note, transform=ax.transAxes, ha="center", va="top", fontsize="x-small", color="0.35"
         )
+
+
+def _show(ax: Axes, picture: Picture, values: Array, colours: ScalarMappable, label: str | None) -> Colorbar | None:
+    _draw(ax, picture, _coloured(picture, values, colours))
+    _caption(ax, picture)
     if label is None:
         return None
     return ax.figure.colorbar(colours, cax=ax.inset_axes(_BAR), label=literal(label))
@@ -116,6 +120,32 @@ def plot_statistic(
     return ax
 
 
+def plot_over(
+    values: Array, marked: Array, picture: Picture, background: Array, ax: Axes | None, label: str, meaning: str
+) -> Axes:
+    """A flat statistic where it is `marked`, over an image of the picture's extent that is NaN where it has nothing."""
+    ax, high = axes_for(ax), max(np.nanmax(abs(values)), 1e-6)
+    rows, columns = picture.points.shape
+    low, top = np.nanpercentile(background, [1, 99.5]) if np.isfinite(background).any() else (0, 1)
+    extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
+    ax.imshow(background, cmap="gray", vmin=low, vmax=top, aspect=picture.aspect, extent=extent)
+    colours = _strong_colours(high, label)
+    _draw_marked(ax, picture, values, marked, colours)
+    _caption(ax, picture)
+    ax.figure.colorbar(colours, cax=ax.inset_axes(_BAR), label=f"{label}, where {meaning}")
+    return ax
+
+
+def _strong_colours(high: float, label: str) -> ScalarMappable:
+    return _thresholded_colours(0, high, [1e-9]) if label == "F" else _thresholded_colours(-high, high, [1e-9, -1e-9])
+
+
+def _draw_marked(ax: Axes, picture: Picture, values: Array, marked: Array, colours: ScalarMappable) -> None:
+    layer = _coloured(picture, values, colours)
+    layer[..., 3] *= marked[picture.points]
+    _draw(ax, picture, layer)
+
+
 def plot_marked(
     values: Array, marked: Array, picture: Picture | Line | None, ax: Axes | None, label: str, meaning: str
 ) -> Axes:
@@ -127,11 +157,8 @@ def plot_marked(
             ax.plot(places[marked], values[marked], "o", color=VERMILION, markersize=3, label=meaning)
         return finish(ax, ax.get_xlabel(), label)
     high = max(np.nanmax(abs(values)), 1e-6)
-    low, limits = (0, [1e-9]) if label == "F" else (-high, [1e-9, -1e-9])
-    _show(ax, picture, values, _thresholded_colours(low, high, []), None)
-    strong = _thresholded_colours(low, high, limits)
-    layer = _coloured(picture, values, strong)
-    layer[..., 3] *= marked[picture.points]
-    _draw(ax, picture, layer)
+    _show(ax, picture, values, _thresholded_colours(0 if label == "F" else -high, high, []), None)
+    strong = _strong_colours(high, label)
+    _draw_marked(ax, picture, values, marked, strong)
     ax.figure.colorbar(strong, cax=ax.inset_axes(_BAR), label=f"{label}, where {meaning}")
     return ax

@@ -39,7 +39,7 @@ def plotly_script() -> str:
 
 def _as_differences(whole_numbers: Array) -> bytes:
     """Each less the one before, with the sign in the lowest bit and like bytes together, so that they compress."""
-    steps = np.diff(whole_numbers.astype(np.int32), prepend=np.int32(0))
+    steps: Array = np.diff(whole_numbers.astype(np.int32), prepend=np.int32(0))
     return (steps << 1 ^ steps >> 31).astype("<i4").view(np.uint8).reshape(-1, 4).T.tobytes()
 
 
@@ -90,7 +90,8 @@ def surface_viewer(
         "state": np.where(np.isnan(values), 0, 1 + marked),
         "region": codes,
     }
-    listed, arrays = [], []
+    listed = []
+    arrays: list[bytes] = []
     for name, first, faces in surfaces:
         order, faces = _renumbered(faces)
         own = {key: column[order] for key, column in columns.items()} | {"vertex": order - first}

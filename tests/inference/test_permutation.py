@@ -223,7 +223,7 @@ def test_threads_workers_and_resuming_change_nothing(folder, rng, monkeypatch):
 
     def nulls(n_resamples=600, **options):
         test = sec.permutation_test(y, sample.domain, n_resamples=n_resamples, **options)
-        return [test.null(kind)[:512].tolist() for kind in KINDS[:3]], test._plan.reused_runs
+        return [test.null(kind)[:512].tolist() for kind in KINDS[:3]], test._plan.n_reused
 
     expected = nulls()[0]
     assert nulls(rng=1)[0] != expected
@@ -231,8 +231,8 @@ def test_threads_workers_and_resuming_change_nothing(folder, rng, monkeypatch):
         assert nulls(executor=pool)[0] == expected
     with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
         assert nulls(executor=pool, checkpoint="kept") == (expected, 0)
-    assert nulls(checkpoint="kept") == (expected, 3)
-    assert nulls(800, checkpoint="kept") == (expected, 2)
+    assert nulls(checkpoint="kept") == (expected, 600)
+    assert nulls(800, checkpoint="kept") == (expected, 512)
     assert nulls(checkpoint="kept", forming_p=0.01)[1] == nulls(checkpoint="kept", alternative="less")[1] == 0
     y[3, 5, 5] += 1
     assert nulls(checkpoint="kept")[1] == 0 and len(list(Path("kept").iterdir())) == 14

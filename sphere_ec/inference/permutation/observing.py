@@ -13,11 +13,12 @@ from sphere_ec.errors import warn
 from sphere_ec.inference.assumptions import Assumed, Check, check_assumptions
 from sphere_ec.models.contrasts import Contrast
 from sphere_ec.models.design import Design
+from sphere_ec.models.effects import least_squares_effects
 from sphere_ec.models.residuals import fit_model
 from sphere_ec.models.sandwich import Sandwich
 from sphere_ec.theory.fields import FisherF, StudentT
 
-# With fewer degrees of freedom than this, a sandwich variance is not to be trusted (Tipton, 2015).
+# With fewer degrees of freedom than this, a sandwich variance is itself too noisy to trust.
 _LEAST_DF = 4
 
 
@@ -38,24 +39,15 @@ def observe(
 ) -> Observed:
     """Fit the model, and check what the test assumes. The residuals are not kept."""
     residuals, fitted = fit_model(fields, design, 1)
-    domain, norm = residuals.domain, fitted[-1]
-    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        coefficients = np.where(domain.mask.ravel(), np.einsum("qr,rv->qv", contrast.axes, fitted[:-1]), np.nan)
-        tested = coefficients / norm
-    field: StudentT | FisherF
+    effects, domain = least_squares_effects(residuals, fitted, contrast), residuals.domain
+    statistic, field = effects.statistic, effects.field
     if sandwich:
-        field, statistic = sandwich.field, sandwich.statistic(residuals.unit, tested)
+        statistic, field = sandwich.statistic(residuals.unit, effects.tested), sandwich.field
         domain = drop_points(domain, constant=domain.mask.ravel() & np.isnan(statistic))
         if sandwich.df < _LEAST_DF:
             warn(
                 f"the contrast's variance rests on so few groups that it has only {sandwich.df:.2g} degrees of "
                 "freedom, so the error rate may pass the nominal one: add subjects to the smallest side"
             )
-    elif contrast.is_f:
-        field, statistic = FisherF(len(tested), design.df), (tested**2).mean(axis=0) * design.df
-    else:
-        field, statistic = StudentT(design.df), tested[0] * np.sqrt(design.df)
-    effect = np.sqrt((coefficients**2).sum(axis=0) / len(fields)) if contrast.is_f else coefficients[0] * contrast.gain
-    effect[np.isnan(statistic)] = np.nan
-    checks = check_assumptions(residuals, contrast, assumed)
-    return Observed(statistic, effect, norm / np.sqrt(design.df), field, domain, checks)
+    effect = np.where(np.isnan(statistic), np.nan, effects.effect)
+    return Observed(statistic, effect, effects.noise, field, domain, check_assumptions(residuals, contrast, assumed))

@@ -53,7 +53,7 @@ def runs_of(count: int, seed: int | None) -> list[Resamples]:
 def block_size(scheme: Scheme, measures: Measures, n_fields: int, itemsize: int) -> int:
     """How many resamples are multiplied together. It depends on no count of threads, and so neither does rounding."""
     n_points = len(measures.points)
-    most = min(2**11 // scheme.rows, _WEIGHTS // (scheme.rows * n_fields))
+    most = min(max(2**11 // scheme.rows, 8), _WEIGHTS // (scheme.rows * n_fields))
     if measures.needs_maps:
         most = min(most, _MAP_BYTES // (n_points * itemsize))
     elif measures.forming_p is not None:

@@ -31,14 +31,17 @@ NAMES = {"peak": "peak", "extent": "cluster extent", "mass": "cluster mass", "tf
 
 @dataclass(frozen=True)
 class Plan:
-    """How the test was set up. `scheme` names its resamples, and `n_groups` is None without a sandwich variance."""
+    """How the test was set up. `scheme` names its resamples, and `n_groups` is None without a sandwich variance.
+
+    `n_reused` counts the resamples that came from a checkpoint.
+    """
 
     design: Design
     contrast: Contrast
     scheme: str
     n_groups: int | None
     n_blocks: int | None
-    reused_runs: int
+    n_reused: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -233,7 +236,7 @@ class PermutationTest(StatisticMap):
             rows.append(
                 (label, f"{'' if kind == 'peak' else 'threshold '}{found}; smallest p {self._smallest_p(kind):.2g}")
             )
-        return rows
+        return [*rows, self._checks_row()]
 
     def _content(self, alpha: float = 0.05, atlas: AtlasSource | None = None) -> dict[str, Any]:
         plan, has_clusters = self._plan, "extent" in self._nulls

@@ -20,7 +20,7 @@ from sphere_ec.inference.permutation.arrangements import Flips
 from sphere_ec.inference.permutation.measures import COLUMNS, Measures
 from sphere_ec.inference.permutation.observing import Observed, observe
 from sphere_ec.inference.permutation.ranks import Null
-from sphere_ec.inference.permutation.resampling import Resampling, block_size, runs_of
+from sphere_ec.inference.permutation.resampling import PIECE, Resampling, block_size, runs_of
 from sphere_ec.inference.permutation.result import PermutationTest, Plan
 from sphere_ec.inference.permutation.schemes import FreedmanLane, Scheme, WildBootstrap
 from sphere_ec.inference.permutation.sizes import comparable
@@ -113,7 +113,7 @@ def permutation_test(
     hypothesis = Hypothesis.of(model, tested)
     sandwich = None if group_codes is None else Sandwich.of(hypothesis, group_codes)
     scheme = WildBootstrap(sandwich) if sandwich else FreedmanLane(hypothesis, model.matrix, block_codes)
-    observed = observe(checked, model, tested, sandwich, _assumed(scheme, block_codes, group_codes))
+    observed = observe(checked, model, tested, sandwich, _assumed(scheme, block_codes, group_codes, alternative))
     measures = _measures(checked, hypothesis, observed, alternative, forming_p, tfce)
 
     count = scheme.arrangements.count
@@ -131,12 +131,12 @@ def permutation_test(
         _enhanced(observed, measures),
         n_resamples,
         exact,
-        Plan(model, tested, scheme.name, counts[0], counts[1], stream.reused),
+        Plan(model, tested, scheme.name, counts[0], counts[1], min(stream.reused * PIECE, n_resamples)),
         measures,
         {},
     )
     is_observation = (repeats == 1) | ((repeats == -1) & (len(measures.signs) == 2))
-    _warn_if_too_few(n_resamples, exact, np.count_nonzero(is_observation))
+    _warn_if_too_few(n_resamples, exact, int(is_observation.sum()))
     return replace(test, _nulls=_nulls(test, maxima, is_observation, checked.values.dtype == np.float32))
 
 
@@ -171,10 +171,16 @@ def _contrast(contrast: object, design: Design, alternative: str, groups: Array 
     return tested
 
 
-def _assumed(scheme: Scheme, blocks: Array | None, groups: Array | None) -> Assumed:
+def _assumed(scheme: Scheme, blocks: Array | None, groups: Array | None, alternative: str) -> Assumed:
     if groups is not None:
-        return Assumed("independent", groups=groups if groups.max() + 1 < len(groups) else None)
-    return Assumed("symmetric" if isinstance(scheme.arrangements, Flips) else "exchangeable", blocks=blocks)
+        return Assumed(
+            "independent", groups=groups if groups.max() + 1 < len(groups) else None, alternative=alternative
+        )
+    return Assumed(
+        "symmetric" if isinstance(scheme.arrangements, Flips) else "exchangeable",
+        blocks=blocks,
+        alternative=alternative,
+    )
 
 
 def _measures(

@@ -13,22 +13,26 @@ _RUN = 64
 
 def tile_width(n_fields: int, n_products: int, n_points: int) -> int:
     """So many points that a tile and its rows of products both stay in the cache."""
-    width = min(2**17 // n_products, 2**18 // n_fields, 2**13, n_points + _RUN - 1)
+    width = min(2**18 // n_products, 2**18 // n_fields, 2**13, n_points + _RUN - 1)
     return max(_RUN, width // _RUN * _RUN)
 
 
 def residual_tiles(values: Array, points: Array, null: Array, width: int) -> Array:
-    """Residuals of length 1 at these points, as (tiles, fields, width). The last tile is padded with zeros."""
-    tiles = np.zeros((-(-len(points) // width), len(values), width), values.dtype)
+    """Residuals of length 1 at these points, as (tiles, fields, width). The last point pads the last tile."""
+    places = np.pad(points, (0, -len(points) % width), mode="edge").reshape(-1, width)
+    tiles = np.empty((len(places), len(values), width), values.dtype)
 
-    def fill(span: tuple[int, int]) -> None:
-        for number in range(*span):
-            chosen = points[number * width : (number + 1) * width]
-            residuals = values.take(chosen, axis=1).astype(np.float64)
+    def gather(span: tuple[int, int]) -> None:
+        for field in range(*span):  # One field at a time fits the cache, in whatever order its points are taken.
+            tiles[:, field] = values[field].take(places, mode="clip")
+
+    def fit(span: tuple[int, int]) -> None:
+        for tile in tiles[slice(*span)]:
+            residuals = tile.astype(np.float64)
             if len(null):
-                residuals -= null.T @ (null @ residuals)
-            residuals *= 1 / np.sqrt(np.einsum("kv,kv->v", residuals, residuals))
-            tiles[number, :, : len(chosen)] = residuals
+                residuals -= np.dot(null.T, null @ residuals)
+            np.multiply(residuals, np.einsum("kv,kv->v", residuals, residuals) ** -0.5, out=tile)
 
-    thread_map(fill, spans(len(tiles), tiles[0].size))
+    thread_map(gather, spans(len(values), places.size))
+    thread_map(fit, spans(len(tiles), tiles[0].size))
     return frozen(tiles)

@@ -1,0 +1,127 @@
+"""A test of a linear model in words: what was found, and by what methods."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sphere_ec.domains.describing import counted_points
+from sphere_ec.errors import counted
+from sphere_ec.report.findings import Findings, Parametric, Resampled
+from sphere_ec.results import numbers
+
+_CORRECTIONS = {
+    "lattice": "the expected Euler characteristic of the sampled field itself, given the residuals, which assumes "
+    "independent Gaussian errors but no stationarity",
+    "gkf": "the Gaussian kinematic formula, with those curvatures",
+    "bonferroni": "Bonferroni's inequality",
+    "fdr": "the step-up procedure over all points (Benjamini and Hochberg 1995)",
+}
+# The columns that can place a peak, the most telling first.
+_POSITIONS = (("x", "y", "z"), ("longitude", "latitude"), ("i", "j", "k"), ("index",))
+
+
+def error_rate(findings: Findings) -> str:
+    """Such as "a family-wise error of 0.05"."""
+    is_fdr = isinstance(findings, Parametric) and findings.method == "fdr"
+    return f"a {'false discovery rate' if is_fdr else 'family-wise error'} of {findings.alpha:g}"
+
+
+def _strongest(findings: Findings) -> str:
+    test = findings.test
+    point = int(np.nanargmax(test._heights))
+    value = f"{findings.label} = {test.statistic.flat[point]:.2f} (corrected p = {findings.p.flat[point]:.2g})"
+    if findings.peaks.empty:
+        return f"The strongest point has {value}."
+    peak = findings.peaks.iloc[0]
+    axes = next(axes for axes in _POSITIONS if axes[0] in peak)
+    place = {axis: f"{peak[axis]:.0f}" if peak[axis] % 1 == 0 else f"{peak[axis]:.3g}" for axis in axes if axis in peak}
+    region = f", in {peak['region']}" if peak.get("region", "unlabelled") != "unlabelled" else ""
+    return f"The strongest peak has {value}, at {', '.join(place)} = {', '.join(place.values())}{region}."
+
+
+def finding(findings: Findings, question: str) -> str:
+    """What passed, after the `question` that the contrast asks."""
+    test, alpha = findings.test, findings.alpha
+    points, clusters = np.count_nonzero(findings.p <= alpha), np.count_nonzero(findings.clusters["p"] <= alpha)
+    passed = {"by their own height": counted_points(points, test.domain) if points else ""}
+    passed["by extent"] = counted(clusters, "cluster") if clusters else ""
+    if isinstance(findings, Resampled):
+        massive = np.count_nonzero(findings.clusters["mass_p"] <= alpha)
+        passed["by mass"] = counted(massive, "cluster") if massive else ""
+        if findings.main_kind == "tfce":
+            enhanced = np.count_nonzero(findings.test.p_values(kind="tfce") <= alpha)
+            passed = {"by TFCE": counted_points(enhanced, test.domain) if enhanced else ""} | passed
+    listed = "; ".join(f"{amount} {how}" for how, amount in passed.items() if amount)
+    verdict = (
+        f"Significant at {error_rate(findings)}: {listed}."
+        if listed
+        else f"Nothing is significant at {error_rate(findings)}."
+    )
+    doubt = " A check of the assumptions failed, so this may not hold." * (not all(c.passed for c in test._checks))
+    return f"{question} {verdict} {_strongest(findings)}{doubt}".strip()
+
+
+def _parametric(findings: Parametric) -> str:
+    fit, rate = findings.test, "false discovery rate" if findings.method == "fdr" else "family-wise error"
+    order = len(fit.autocorrelations)
+    whitened = (
+        f"Data and design were whitened at each point by an AR({order}) model of the errors, whose autocorrelations "
+        "were corrected for the design (Worsley et al. 2002). "
+    )
+    return (
+        f"{whitened * bool(order)}The residuals had {findings.model[0].df} degrees of freedom, and their "
+        f"Lipschitz-Killing curvatures ({numbers(fit.lkc.lkc)}) came from the bootstrapped Hermite projection "
+        f"estimator (Telschow et al. 2023). The {rate} was held at {findings.alpha:g} by {_CORRECTIONS[findings.method]}, giving "
+        f"a threshold of {fit.threshold(findings.alpha, method=findings.method):.2f}. Clusters were formed at an "
+        f"uncorrected p of {findings.forming_p:g}, measured in resels by the local smoothness, and tested by their "
+        "extent, with the family-wise error held (after Friston et al. 1994)."
+    )
+
+
+def _resampled(findings: Resampled) -> str:
+    test, plan, measures = findings.test, findings.test._plan, findings.test._measures
+    amount = f"all {test.n_resamples:,}" if test.exact else f"{test.n_resamples:,} random"
+    if plan.n_groups is None:
+        blocks = f" ({counted(plan.n_blocks, 'block')})" if plan.n_blocks else ""
+        resamples = (
+            f"Its null distribution came from {amount} {plan.scheme}{blocks} of the residuals of the model without "
+            "the tested effect (Freedman and Lane 1983; Winkler et al. 2014)."
+        )
+    else:
+        units = "fields, each with its own variance" if plan.n_groups == len(plan.design.matrix) else "groups of fields"
+        resamples = (
+            f"The statistic had a bias-reduced sandwich variance over {plan.n_groups:,} {units} (Bell and McCaffrey "
+            f"2002; Guillaume et al. 2014). Its null distribution came from {amount} {plan.scheme}, each of which gave "
+            "every one of those a sign, applied to the adjusted residuals of the model without the tested effect."
+        )
+    clusters = (
+        f"Clusters were formed at an uncorrected p of {measures.forming_p:g} "
+        f"({findings.label} = {measures.level:.2f}), and tested by their extent and by their mass above that level."
+    )
+    enhancement = ""
+    if measures.powers:
+        scores = "the z scores of F" if findings.label == "F" else "t"
+        enhancement = (
+            f" Threshold-free cluster enhancement (Smith and Nichols 2009) of {scores} was integrated exactly, with "
+            f"E = {measures.powers[0]:g} and H = {measures.powers[1]:g}."
+        )
+    return (
+        f"{resamples} {clusters}{enhancement} For each kind of statistic, the family-wise error was held at "
+        f"{findings.alpha:g} by ranking the observed values among the largest of each resample."
+    )
+
+
+def methods(findings: Findings) -> str:
+    """The model, the test and its checks."""
+    (design, contrast), test = findings.model, findings.test
+    sides = "two-sided" if test._tails == 2 else "one-sided"
+    names = ", ".join(design.names[:12]) + f" and {len(design.names) - 12} more" * (len(design.names) > 12)
+    model = (
+        f"A linear model ({names}) was fitted to {len(design.matrix)} fields at each point, and {contrast.label} was "
+        f"tested by {'an F statistic' if findings.label == 'F' else f'a {sides} t statistic'}."
+    )
+    assert isinstance(findings, Parametric | Resampled)
+    inference = _parametric(findings) if isinstance(findings, Parametric) else _resampled(findings)
+    failed = ", ".join(check.name for check in test._checks if not check.passed)
+    outcome = f"the check of {failed} failed" if failed else "none failed"
+    return f"{model} {inference} The assumptions were checked on the pooled residuals: {outcome}."
