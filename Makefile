@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks run-notebooks benchmark
+.PHONY: demo test lint docs notebooks run-notebooks benchmark
 
 demo: .venv/package
 	$(BIN)/sphere-ec demo --force
@@ -16,6 +16,9 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: .venv/dev
+	$(BIN)/mkdocs build
+
 notebooks: .venv/notebooks
 	$(BIN)/jupyter lab notebooks
 
@@ -23,7 +26,7 @@ run-notebooks: .venv/dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter execute --timeout 900 notebooks/*.ipynb
 
 benchmark: .venv/dev
-	$(BIN)/python benchmarks/speed.py
+	for script in benchmarks/speed*.py; do $(BIN)/python $$script || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

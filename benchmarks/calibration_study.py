@@ -85,7 +85,7 @@ class Cell:
         peak = fit._corrected(np.array([np.nanmax(fit._heights)]), "lattice")
         if isinstance(fit.field, sec.FisherF):
             return peak
-        return np.r_[peak, fit._cluster_tests(fit._forming_level(0.001))[1]["p"].min(initial=1)]
+        return np.r_[peak, fit._cluster_tests(fit._clusters(0.001), 0.001)["p"].min(initial=1)]
 
     def run(self, fields):
         fit = sec.glm(fields, self.domain, **self.model)
@@ -229,6 +229,7 @@ def sets():
 
 
 if __name__ == "__main__":
-    for study in (gaussian, robustness, volumes, sets):
-        if study.__name__ in sys.argv or not set(sys.argv[1:]) - {"--save"}:
-            study()
+    with mock.patch("sphere_ec.inference.glm.check_assumptions", return_value=()):  # They have a study of their own.
+        for study in (gaussian, robustness, volumes, sets):
+            if study.__name__ in sys.argv or not set(sys.argv[1:]) - {"--save"}:
+                study()

@@ -1,39 +1,38 @@
-"""The examples in the README, the manual and --help, on small files with the names that they use."""
+"""The examples in the README, the manual and --help, on small files with the names that they use.
 
+With SPHERE_EC_REFRESH=1, what an example prints is put in the block of text after it, if that is marked as its output.
+"""
+
+import contextlib
 import glob
+import os
 import re
 import shlex
-from pathlib import Path
+import shutil
 
-import nibabel as nib
-import numpy as np
-import pandas as pd
+import example_files
 import pytest
-from files import FACES, VERTICES
 from matplotlib import pyplot
 from references import ROOT
 
-import sphere_ec as sec
-
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = re.compile(
+    r"(?P<skipped><!-- needs [\w ]+ -->\n)?```(?P<language>\w*)\n(?P<code>.*?)```"
+    r"(\n\n<!-- output -->\n```text\n(?P<output>.*?)```)?",
+    re.DOTALL,
+)
+
+
+@pytest.fixture(scope="module")
+def originals(tmp_path_factory):
+    with contextlib.chdir(path := tmp_path_factory.mktemp("examples")):
+        example_files.write_all()
+    return path
 
 
 @pytest.fixture
-def examples(folder, rng):
-    sphere = sec.Sphere(16)
-    Path("sims").mkdir()
-    names = ["sky.fits", *(f"sims/{k}.fits" for k in range(8))]
-    for name, sky in zip(names, sec.simulate.skies(9, sphere, beam=np.radians(10), rng=0), strict=True):
-        sec.write(name, sky, sphere)
-    sec.write("mask.fits", np.arange(3072) > 300, sphere)
-    np.savetxt("cl.txt", sec.read_spectrum(), header="Cl")
-    for k in range(10):
-        sec.write(f"con_{k}.nii", rng.normal(size=(6, 7, 8)), sec.Grid((6, 7, 8)))
-    for tag in ("lh", "rh"):
-        nib.freesurfer.write_geometry(f"{tag}.white", VERTICES, FACES)
-        Path(f"{tag}.cortex.label").write_text("#!ascii label\n150\n" + "".join(f"{v} 0 0 0 0\n" for v in range(150)))
-    sec.write("thickness.mgz", rng.normal(size=(12, 324)), sec.read_mesh(("lh.white", "rh.white")))
-    pd.DataFrame({"age": rng.uniform(20, 80, 12), "group": ["a", "b"] * 6}).to_csv("subjects.csv", index=False)
+def examples(originals, folder):
+    shutil.copytree(originals, folder, dirs_exist_ok=True)
 
 
 def commands_in(text):
@@ -45,19 +44,33 @@ def commands_in(text):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.usefixtures("examples")
-def test_examples_run_and_links_lead_somewhere(page, run):
+def test_examples_run_and_links_lead_somewhere(page, run, capsys):
     text, namespace = page.read_text(), {}
-    for skipped, language, code in re.findall(r"(<!-- needs a cluster -->\n)?```(\w+)\n(.*?)```", text, re.DOTALL):
-        if language == "python" and not skipped:
-            exec(compile(code, page, "exec"), namespace)
-        for command in commands_in(code) if language == "sh" and not skipped else ():
-            run(*command)
+
+    def executed(example):
+        printed = ""
+        if example["language"] == "python" and not example["skipped"]:
+            exec(compile(example["code"], page, "exec"), namespace)
+            printed = capsys.readouterr().out
+        if example["language"] == "sh" and not example["skipped"]:
+            printed = "".join(str(run(*command)) for command in commands_in(example["code"]))
+        if example["output"] is None:
+            return example[0]
+        assert printed
+        return f"{text[example.start() : example.start('output')]}{printed}```"
+
+    refreshed = EXAMPLE.sub(executed, text)
+    if os.environ.get("SPHERE_EC_REFRESH"):
+        page.write_text(refreshed)
     pyplot.close("all")
     for target, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
         assert linked.exists()
         if heading:
-            assert heading in [title.lower().replace(" ", "-") for title in re.findall(r"#+ (.*)", linked.read_text())]
+            assert heading in [
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+                for title in re.findall(r"#+ (.*)", linked.read_text())
+            ]
 
 
 @pytest.mark.parametrize("name", ["curve", "lkc", "glm", "compare"])
