@@ -1,8 +1,7 @@
-"""Gaussian smoothing that takes nothing from outside the mask and keeps a constant field constant."""
+"""Gaussian smoothing on a grid, which takes nothing from outside the mask and keeps a constant field constant."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,41 +9,30 @@ import scipy
 
 from sphere_ec.checks import Array
 from sphere_ec.domains.widths import FWHM_PER_SIGMA
-
-
-def _normalised(blur: Callable[[Array], Array], mask: Array) -> Callable[[Array], Array]:
-    """Divide by the blurred mask. The mean is kept aside, so that a large offset costs no precision."""
-    kept = mask.ravel()
-    weight = np.where(kept, blur(kept.astype(np.float64)), 1.0)
-
-    def smooth(field: Array) -> Array:
-        mean = field.sum() / np.count_nonzero(kept)
-        return blur(np.where(kept, field - mean, 0.0)) / weight + mean
-
-    return lambda fields: np.stack([smooth(field) for field in fields])
+from sphere_ec.threads import spans, thread_map
 
 
 def filter_smoother(mask: Array, periodic: tuple[bool, ...], fwhm: Array) -> Callable[[Array], Array]:
-    """On a grid, with `fwhm` in points along each axis."""
+    """With `fwhm` in points along each axis."""
     modes = ["wrap" if wraps else "constant" for wraps in periodic]
-    return _normalised(
-        lambda field: scipy.ndimage.gaussian_filter(
-            field.reshape(mask.shape), fwhm / FWHM_PER_SIGMA, mode=modes
-        ).ravel(),
-        mask,
-    )
-
-
-def harmonic_smoother(nside: int, nest: bool, mask: Array, fwhm: float) -> Callable[[Array], Array]:
-    """On the sphere, with `fwhm` in radians."""
-    import healpy
-
-    # Past this multipole the beam is below 1e-9.
-    lmax = min(3 * nside - 1, math.ceil(6.5 * FWHM_PER_SIGMA / fwhm))
 
     def blur(field: Array) -> Array:
-        rings = healpy.reorder(field, n2r=True) if nest else field
-        blurred = healpy.smoothing(rings, fwhm=fwhm, lmax=lmax)
-        return healpy.reorder(blurred, r2n=True) if nest else blurred
+        return scipy.ndimage.gaussian_filter(field.reshape(mask.shape), fwhm / FWHM_PER_SIGMA, mode=modes).ravel()
 
-    return _normalised(blur, mask)
+    kept = mask.ravel()
+    weight, count = np.where(kept, blur(kept.astype(np.float64)), np.nan), np.count_nonzero(kept)
+
+    def smooth(fields: Array) -> Array:
+        result = np.empty_like(fields)
+
+        def run(span: tuple[int, int]) -> None:
+            for row in range(*span):
+                field = np.where(kept, fields[row], np.float64(0))
+                # The mean is kept aside, so that a large offset costs no precision.
+                mean = field.sum() / count
+                result[row] = blur(np.where(kept, field - mean, 0.0)) / weight + mean
+
+        thread_map(run, spans(len(fields), len(kept)))
+        return result
+
+    return smooth

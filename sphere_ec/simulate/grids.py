@@ -10,10 +10,10 @@ import scipy
 
 from sphere_ec.checks import Array, as_count, as_number, as_reals, shown
 from sphere_ec.domains.grid import Grid
+from sphere_ec.domains.widths import as_fwhm
 from sphere_ec.errors import InputError
 from sphere_ec.hints import Connectivity, Noise, Seed
 from sphere_ec.memory import require_memory
-from sphere_ec.preparation.smoothing import as_fwhm
 from sphere_ec.simulate.sample import Sample, white_noise
 from sphere_ec.threads import spans
 

@@ -17,7 +17,7 @@ from sphere_ec.domains.base import Domain
 from sphere_ec.domains.describing import counted_points, fingerprint
 from sphere_ec.domains.fields import Fields, drop_points, find_missing
 from sphere_ec.errors import InputError
-from sphere_ec.preparation.smoothing import Smoother, smoothed, smoother
+from sphere_ec.preparation.smoothing import Smoother, smoother
 from sphere_ec.preparation.standardizing import Pointwise
 from sphere_ec.progress import progress_bar
 from sphere_ec.streams.sources import FieldPiece, Source
@@ -60,7 +60,7 @@ class FieldTask(Task[Record | Gaps]):
         if self.fwhm is not None:
             if gaps := Gaps.of(fields, piece.name):
                 return gaps
-            fields = replace(fields, values=frozen(smoothed(fields, self._smoother)))
+            fields = replace(fields, values=frozen(self._smoother(fields.values)))
         return self.measure(self.pointwise(fields) if self.pointwise else fields, piece.name)
 
     @cached_property

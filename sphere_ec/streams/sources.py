@@ -37,12 +37,16 @@ class Draw(ABC):
     """How to make one field."""
 
     @abstractmethod
-    def make(self, domain: Domain) -> Array:
-        """The field, for that domain."""
+    def make(self, domain: Domain, *, polarized: bool = False) -> Array:
+        """The field, or Q and U, for that domain."""
 
     @abstractmethod
     def identity(self) -> str:
         """A text that is the same exactly when the field is."""
+
+    def with_pixel_window(self) -> Draw | None:
+        """The same draw as the mean over each pixel, if it is a sky that has the values at their centres."""
+        return None
 
 
 @dataclass(frozen=True)

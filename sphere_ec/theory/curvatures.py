@@ -37,7 +37,7 @@ def lkc_from_fwhm(fwhm: ArrayLike, domain: Domain) -> Array:
     ----------
     fwhm : float, or one for each axis of a grid
         In radians on a sphere, and otherwise in the unit of the spacing or the vertices.
-    domain : Sphere, Grid or Mesh with vertices
+    domain : Sphere, Grid, or Mesh or Complex with vertices
 
     Examples
     --------
