@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -51,6 +51,21 @@ class Summaries:
             tuple(name for part in parts for name in part.names),
             tuple(curve for part in parts for curve in part.curves),
         )
+
+    def encoded(self) -> dict[str, Any]:
+        """In the types of JSON."""
+        steps = [vars(curve) for curve in self.curves]
+        return plain({"mean": self.mean, "variance": self.variance, "powers": self.powers, "steps": steps})
+
+    @classmethod
+    def decoded(cls, kept: dict[str, Any], name: str) -> Summaries:
+        """The reverse of `encoded`, for the piece of that name."""
+        mean, variance, powers = (np.array(kept[key], np.float64) for key in ("mean", "variance", "powers"))
+        curves = [
+            CoarseCurve(curve["exponent"], np.array(curve["positions"], int), np.array(curve["jumps"], int))
+            for curve in kept["steps"]
+        ]
+        return cls(mean, variance, powers, (name,) * len(mean), tuple(curves))
 
 
 def shifted_powers(powers: Array, offset: Array) -> Array:
@@ -126,30 +141,16 @@ class SummaryTask(FieldTask[Summaries]):
         return [json.dumps(plain([self.fwhm, self.curves])), *self.preparation()]
 
     def encode(self, record: Summaries | Gaps) -> dict[str, Any] | None:
-        if isinstance(record, Gaps):
-            return None
-        steps = [vars(curve) for curve in record.curves]
-        return plain({"mean": record.mean, "variance": record.variance, "powers": record.powers, "steps": steps})
+        return None if isinstance(record, Gaps) else record.encoded()
 
     def decode(self, kept: dict[str, Any], name: str) -> Summaries:
-        mean, variance, powers = (np.array(kept[key], np.float64) for key in ("mean", "variance", "powers"))
-        curves = [
-            CoarseCurve(curve["exponent"], np.array(curve["positions"], int), np.array(curve["jumps"], int))
-            for curve in kept["steps"]
-        ]
-        return Summaries(mean, variance, powers, (name,) * len(mean), tuple(curves))
+        return Summaries.decoded(kept, name)
 
 
-def summarise_all(
-    task: SummaryTask,
-    source: Source,
-    stream: Stream,
-    standardize: str,
-    check: Callable[[int, Summaries], None] | None = None,
-) -> tuple[Summaries, SummaryTask]:
+def summarise_all(task: SummaryTask, source: Source, stream: Stream, standardize: str) -> tuple[Summaries, SummaryTask]:
     """The summaries of all the source's fields, in order, and the task on the domain that was used."""
     if standardize == "pointwise":
         source = source.held()
         task = with_pointwise(task, source, stream.progress)
-    records, task = over_fields(task, source, stream, check)
+    records, task = over_fields(task, source, stream)
     return Summaries.joined(records), task

@@ -63,6 +63,11 @@ class Recipe:
     inpainted: bool = False
 
     @property
+    def changes(self) -> bool:
+        """Whether it does anything to a field."""
+        return bool(self.remove or self.polarization or any(scale.filters for scale in self.scales))
+
+    @property
     def degrades(self) -> bool:
         """Whether every scale has its own nside, so that maps of any finer one will do."""
         return all(scale.nside for scale in self.scales)
@@ -70,6 +75,18 @@ class Recipe:
     @property
     def spin(self) -> int:
         return 2 if self.polarization else 0
+
+    def steps(self) -> list[str]:
+        """What is done before the scales, in words."""
+        removed = {"monopole": "monopole removed", "dipole": "monopole and dipole removed", None: ""}[self.remove]
+        made = f"{self.polarization} from Q and U" if self.polarization else ""
+        beam = "" if self.beam is None else f"own beam ({beam_text(self.beam)}) replaced"
+        return [step for step in (removed, made, beam, "transformed whole" * self.inpainted) if step]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same, for programs. `beam` is a FWHM in radians, or b_l."""
+        beam = self.beam[0] if self.beam is not None and is_width(self.beam) else self.beam
+        return plain({"remove": self.remove, "polarization": self.polarization, "beam": beam, "inpainted": self.inpainted})
 
     def settings(self) -> list[str]:
         """For a checkpoint's key: all but the first scale's `fwhm`, and nothing that is left at its default."""

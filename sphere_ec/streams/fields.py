@@ -44,10 +44,20 @@ class Gaps:
 
 
 @dataclass(frozen=True)
-class FieldTask(Task[Record | Gaps]):
-    """Reads each piece's fields, smooths and standardises them as asked, and leaves `measure` to a subclass."""
+class DomainTask(Task[Record | Gaps]):
+    """A task over the fields of a domain, whose record may be that a piece lacks some of its points."""
 
     domain: Domain
+
+    def without(self, missing: Array) -> Self:
+        """The same task, on a domain that lacks the flagged points."""
+        return replace(self, domain=self.domain.restrict(~missing.reshape(self.domain.shape)))
+
+
+@dataclass(frozen=True)
+class FieldTask(DomainTask[Record]):
+    """Reads each piece's fields, smooths and standardises them as asked, and leaves `measure` to a subclass."""
+
     fwhm: Array | None = None  # checked widths
     pointwise: Pointwise | None = None
 
@@ -75,11 +85,8 @@ class FieldTask(Task[Record | Gaps]):
         """The part of `settings` that the domain and the standardisation make up."""
         return [*fingerprint(self.domain), *([self.pointwise.mean, self.pointwise.sd] if self.pointwise else [])]
 
-    def without(self, missing: Array) -> Self:
-        """The same task, on a domain that lacks the flagged points."""
-        return replace(self, domain=self.domain.restrict(~missing.reshape(self.domain.shape)))
 
-
+AnyDomainTask = TypeVar("AnyDomainTask", bound=DomainTask[Any])
 AnyFieldTask = TypeVar("AnyFieldTask", bound=FieldTask[Any])
 
 
@@ -91,7 +98,7 @@ def _lacking(gaps: Gaps, domain: Domain) -> InputError:
 
 
 def one_pass(
-    task: FieldTask[Record], source: Source, stream: Stream
+    task: DomainTask[Record], source: Source, stream: Stream
 ) -> Generator[tuple[int, Record | Gaps], None, None]:
     """Yield each piece's position and its record, or its gaps, as they finish.
 
@@ -124,8 +131,8 @@ def one_pass(
 
 
 def over_fields(
-    task: AnyFieldTask, source: Source, stream: Stream, check: Callable[[int, Any], None] | None = None
-) -> tuple[list[Any], AnyFieldTask]:
+    task: AnyDomainTask, source: Source, stream: Stream, check: Callable[[int, Any], None] | None = None
+) -> tuple[list[Any], AnyDomainTask]:
     """Every piece's record, in order, and the task on the domain that was used.
 
     `check` sees each position and record as they finish, the first piece's first, and may stop the run with an error.

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import Array
+from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import Fields, drop_points
 from sphere_ec.errors import InputError, held_warnings
-from sphere_ec.preparation.standardizing import RunningMoments
+from sphere_ec.preparation.standardizing import Pointwise, RunningMoments
 from sphere_ec.streams.fields import AnyFieldTask, FieldTask, Gaps, one_pass
 from sphere_ec.streams.sources import Source
 from sphere_ec.streams.stream import Stream
@@ -43,15 +44,20 @@ def _moments(task: _Reading, source: Source, progress: bool) -> tuple[RunningMom
     return moments, missing
 
 
+def raw_pointwise(domain: Domain, source: Source, progress: bool) -> tuple[Domain, Pointwise]:
+    """The points that are there and vary, and the standardisation of the fields as they are."""
+    moments, missing = _moments(_Reading(domain), source, progress)
+    present = domain.mask & ~missing.reshape(domain.shape)
+    if not present.any():
+        drop_points(domain, missing=missing)  # Which says that none is left.
+    pointwise, constant = moments.finish(domain.restrict(present))
+    return drop_points(domain, missing=missing, constant=constant), pointwise
+
+
 def with_pointwise(task: AnyFieldTask, source: Source, progress: bool = False) -> AnyFieldTask:
     """The task, standardising at each point, on the points that are there and vary. The source must be `held`."""
-    moments, missing = _moments(_Reading(task.domain), source, progress)
-    present = task.domain.mask & ~missing.reshape(task.domain.shape)
-    if not present.any():
-        drop_points(task.domain, missing=missing)  # Which says that none is left.
-    pointwise, constant = moments.finish(task.domain.restrict(present))
     # Constant points go before smoothing, or they would leak into their neighbours.
-    domain = drop_points(task.domain, missing=missing, constant=constant)
+    domain, pointwise = raw_pointwise(task.domain, source, progress)
     if task.fwhm is not None:
         moments, _ = _moments(_Reading(domain, task.fwhm), source, progress)
         pointwise, _ = moments.finish(domain)

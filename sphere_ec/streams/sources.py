@@ -16,10 +16,12 @@ import numpy as np
 from sphere_ec.checks import Array, as_array
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import Fields, check_fields
+from sphere_ec.domains.sphere import Sphere, nside_of
 from sphere_ec.errors import InputError
 from sphere_ec.io.content import Options
 from sphere_ec.io.loading import is_readable
 from sphere_ec.io.reading import read_onto
+from sphere_ec.io.repeats import note_repeats
 from sphere_ec.io.sidecars import files_behind
 
 # The options that every checkpoint's key holds. Others enter it only when they are set, so that keys last.
@@ -49,6 +51,11 @@ class Draw(ABC):
         return None
 
 
+def _are_paths(source: Any) -> bool:
+    is_pair = isinstance(source, tuple | list) and len(source) == 2
+    return is_pair and all(isinstance(item, str | os.PathLike) for item in source)
+
+
 @dataclass(frozen=True)
 class FieldPiece:
     """One field or several, with the name that messages give it."""
@@ -70,6 +77,9 @@ class FieldPiece:
         """What changes whenever the fields do; None for an array in memory, which is not kept."""
         if isinstance(self.source, Draw):
             return self.source.identity()
+        if _are_paths(self.source):
+            identities = [replace(self, source=path).identity() for path in self.source]
+            return None if None in identities else json.dumps(identities)
         if not isinstance(self.source, str):
             return None
         try:
@@ -88,8 +98,14 @@ def file_piece(path: str | os.PathLike[str], options: Options) -> FieldPiece:
     return FieldPiece(os.fspath(path), os.path.abspath(os.path.expanduser(path)), options)
 
 
-def _piece(name: str, source: Any) -> FieldPiece:
-    return file_piece(source, Options()) if isinstance(source, str | os.PathLike) else FieldPiece(name, source)
+def as_piece(name: str, source: Any) -> FieldPiece:
+    """A file, a pair of files of Q and U, or anything else under that name."""
+    if isinstance(source, str | os.PathLike):
+        return file_piece(source, Options())
+    if _are_paths(source):
+        files = [file_piece(path, Options()) for path in source]
+        return FieldPiece(" and ".join(file.name for file in files), tuple(file.source for file in files))
+    return FieldPiece(name, source)
 
 
 @dataclass(frozen=True)
@@ -119,21 +135,23 @@ class Source:
 def _is_one_array(fields: Any, domain: Domain) -> bool:
     if isinstance(fields, list | tuple) and len(fields):
         first = fields[0]
-        if is_readable(first) or isinstance(first, Draw):
+        if is_readable(first) or isinstance(first, Draw) or _are_paths(first):
             return False
         return as_array(first, "the first field").ndim < len(domain.shape)
     return hasattr(fields, "__array__") or isinstance(fields, Mapping) or not isinstance(fields, Iterable)
 
 
-def as_source(fields: Any, domain: Domain, *, name: str = "fields", split: bool = False) -> Source:
+def as_source(fields: Any, domain: Domain, *, name: str = "fields", split: bool = False, polarized: bool = False) -> Source:
     """Tell an array from a stream. With `split`, an array is cut into pieces, to share out or to count."""
     if is_readable(fields):
-        return Source([_piece(name, fields)], 1, False)
+        return Source([as_piece(name, fields)], 1, False)
     if isinstance(fields, np.ndarray) and fields.dtype.kind in "UO" and fields.ndim == 1:
         fields = list(fields)
     if not isinstance(fields, Draws) and _is_one_array(fields, domain):
         shape = as_array(fields, name).shape
-        if not split or shape[1:] != domain.shape or not shape[0]:
+        # Whether skies of another nside will do is for the task to say.
+        are_skies = isinstance(domain, Sphere) and len(shape) == 2 + polarized and nside_of(shape[-1])
+        if not split or not (are_skies or (shape[1:] == domain.shape and not polarized)) or not shape[0]:
             return Source([FieldPiece(name, fields)], 1, True)
         step = max(1, min(2**20 // domain._size, shape[0] // 16))
         parts = [FieldPiece(name, fields[start : start + step]) for start in range(0, shape[0], step)]
@@ -141,6 +159,8 @@ def as_source(fields: Any, domain: Domain, *, name: str = "fields", split: bool 
     length = len(fields) if isinstance(fields, Sized) else None
     if length == 0:
         raise InputError(f"{name} is empty: pass at least one field")
+    if isinstance(fields, list | tuple):
+        note_repeats(fields)
     items = fields._draws() if isinstance(fields, Draws) else fields
-    pieces = map(_piece, (f"{name}[{k}]" for k in count()), items)
+    pieces = map(as_piece, (f"{name}[{k}]" for k in count()), items)
     return Source(list(pieces) if isinstance(fields, list | tuple | Draws) else pieces, length, False)

@@ -1,0 +1,1 @@
+"""The parts of a test of one observed field against simulations."""
