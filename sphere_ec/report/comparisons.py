@@ -1,46 +1,166 @@
-"""The section on an observation against simulations."""
+"""The sections on an observation against simulations."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas
+from matplotlib.figure import Figure
 
 from sphere_ec.checks import Array
 from sphere_ec.errors import counted
-from sphere_ec.inference.compare import Comparison
+from sphere_ec.inference.compare import Comparison, ScaleComparison
+from sphere_ec.plots.comparisons import Drawing, side_by_side
+from sphere_ec.preparation.recipes import Recipe
 from sphere_ec.report.common import STANDARDISED, Rows, region
 from sphere_ec.report.page import Illustration, Section
+
+_NAMES = {
+    "lkc": "curvatures",
+    "ec": "Euler characteristic curve",
+    "minkowski": "Minkowski functionals",
+    "betti": "Betti curves",
+    "relative_betti": "Betti curves relative to the mask",
+    "peaks": "peak counts",
+}
+_MAP = (
+    "The observed field, with grey outside the domain, and its Euler characteristic curve over the simulations' "
+    "2 and 3 sigma prediction bands: as counted, smoothed by Hermite projection, and less their mean."
+)
+_JOINT = (
+    " The joint p is the observation's rank by Fisher's combination of each field's own p-values, and so allows for "
+    "the number of tests and their dependence."
+)
+_LEGENDS = {"tests": "Each p is for that test alone, and takes no account of the others."}
+
+
+def _moments(rows: Array) -> dict[str, Array]:
+    return {"observed": rows[0], "mean": rows[1:].mean(axis=0), "sd": rows[1:].std(axis=0, ddof=1)}
+
+
+def _tables(test: Comparison) -> dict[str, pandas.DataFrame]:
+    curvatures = {
+        "observed": test.observed.lkc,
+        "simulated_mean": test.simulated.lkc,
+        "simulated_sd": test._spread,
+        "z": test.z,
+    }
+    tables = {
+        "curvatures": pandas.DataFrame({"dimension": np.arange(len(test.z)), **curvatures}),
+        "curves": pandas.DataFrame({"level": test.levels, **_moments(test._vectors("ec"))}),
+    }
+    parts = [
+        pandas.DataFrame({"statistic": name, "curve": part, "level": test.statistic_levels, **_moments(rows)})
+        for name, own in test._further.items()
+        for part, rows in own.items()
+    ]
+    return {"tests": test.tests, **tables, "statistics": pandas.concat(parts, ignore_index=True)} if parts else tables
+
+
+def _preparation(recipe: Recipe) -> str:
+    sentences = []
+    if recipe.remove:
+        terms = "monopole and dipole were" if recipe.remove == "dipole" else "mean was"
+        sentences.append(f"Each field's {terms} fitted inside the mask and removed first.")
+    if recipe.polarization:
+        made = "Q^2 + U^2" if recipe.polarization == "P2" else f"the scalar map of the {recipe.polarization} modes"
+        sentences.append(f"The field was {made}, from Q and U as a field of spin 2.")
+    if any(scale.nside for scale in recipe.scales):
+        sentences.append(
+            "Maps were degraded in harmonic space, by the new beam and pixel window over the old ones. The mask was "
+            "degraded likewise, and kept where it was above 0.9."
+        )
+    if recipe.inpainted:
+        sentences.append("Whole maps were transformed, with their values under the mask.")
+    elif recipe.polarization or any(scale.nside for scale in recipe.scales):
+        sentences.append(f"Masked pixels were first set to {'0' if recipe.polarization else 'the mean of the rest'}.")
+    return "".join(f" {sentence}" for sentence in sentences)
+
+
+def _methods(test: Comparison) -> str:
+    """Of one scale or of each, without the p-values."""
+    simulated, levels = test.simulated, test.statistic_levels
+    text = (
+        f"The observation and {counted(simulated.n, 'simulation')} were treated alike.{_preparation(test._recipe)}"
+        f"{STANDARDISED[simulated.standardize]} Each one's Euler characteristic curve was counted exactly, and its "
+        "Lipschitz-Killing curvatures found by Hermite projection (Telschow et al. 2023). The observation was ranked "
+        "among the simulations by the Mahalanobis distance of its curvatures, and by its curve's largest standardised "
+        "departure at any level."
+    )
+    if test._further:
+        text += (
+            f" It was also ranked by its {', '.join(_NAMES.get(name, name) for name in test._further)}. These took each "
+            f"field less its own mean and over its own standard deviation, at {counted(len(levels), 'level')} from "
+            f"{levels.min():g} to {levels.max():g}, and ranked it by a Mahalanobis distance with shrunk correlations."
+        )
+    return text
+
+
+def _finding(joint: float, least: float, where: str, n: int) -> str:
+    if n < 19:
+        return f"With {counted(n, 'simulation')} no p can reach 0.05. The smallest here is {least:.3g}, for {where}."
+    if joint <= 0.05:
+        return (
+            f"The observation is unlike the {n:,} simulations (joint p = {joint:.3g}), most of all in {where} "
+            f"(p = {least:.3g})."
+        )
+    return (
+        f"The observation is consistent with the {n:,} simulations (joint p = {joint:.3g}). The smallest single p is "
+        f"{least:.3g}, for {where}."
+    )
+
+
+def _least(test: Comparison) -> tuple[float, str]:
+    name, p = min(test._p_values.items(), key=lambda item: item[1])
+    return p, f"its {_NAMES.get(name, name)}"
+
+
+def _statistics_figures(test: Comparison, *others: Drawing) -> list[Illustration]:
+    drawings = [*others, *(partial(test.plot, statistic=name) for name in test._further)]
+    if not drawings:
+        return []
+    columns = 2 if len(drawings) == 4 else min(3, len(drawings))
+    caption = "The observation less the simulations' mean, with bands of 2 and 3 of their standard deviations."
+    size = max(6, 4 * columns), 3.3 * -(-len(drawings) // columns)
+    return [Illustration(caption, partial(side_by_side, drawings=drawings, columns=columns), size)]
 
 
 def compare_section(title: str, rows: Rows, test: Comparison, observed: Array, smooth: str | None) -> Section:
     """A comparison, with the observed map as it was analysed."""
-    simulated = test.simulated
-    curvatures = {
-        "observed": test.observed.lkc,
-        "simulated_mean": simulated.lkc,
-        "simulated_sd": test._spread,
-        "z": test.z,
-    }
-    curves = {
-        "observed": test.observed_curve,
-        "mean": test.simulated_curves.mean(axis=0),
-        "sd": test.simulated_curves.std(axis=0, ddof=1),
-    }
-    tables = {
-        "curvatures": pandas.DataFrame({"dimension": np.arange(len(test.z)), **curvatures}),
-        "curves": pandas.DataFrame({"level": test.levels, **curves}),
-    }
-    methods = (
-        f"{region(test.domain, smooth)} The observation and {counted(simulated.n, 'simulation')} were treated alike."
-        f"{STANDARDISED[simulated.standardize]} Each one's Euler characteristic curve was counted exactly, and its "
-        "Lipschitz-Killing curvatures found by Hermite projection (Telschow et al. 2023). The observation was ranked "
-        f"among the simulations by the Mahalanobis distance of its curvatures (p = {test.p_value:.3g}), and by its "
-        f"curve's largest standardised departure over {len(test.levels)} levels (p = {test.curve_p_value:.3g})."
-    )
-    caption = (
-        "The observed field, with grey outside the domain, and its Euler characteristic curve over the simulations' "
-        "2 and 3 sigma prediction bands: as counted, smoothed by Hermite projection, and less their mean."
-    )
-    return Section(title, rows, methods, tables, [Illustration(caption, partial(test._draw, observed), (10, 7))])
+    found = ", ".join(f"{p:.3g} for the {_NAMES.get(name, name)}" for name, p in test._p_values.items())
+    methods = f"{region(test.domain, smooth)} {_methods(test)} The p-values were {found}.{_JOINT}"
+    figures = [Illustration(_MAP, partial(test._draw, observed), (10, 7)), *_statistics_figures(test)]
+    finding = _finding(test.joint_p_value, *_least(test), test.simulated.n)
+    return Section(title, rows, methods, _tables(test), figures, _LEGENDS, finding=finding)
+
+
+def scales_sections(rows: Rows, many: ScaleComparison, observed_at: Callable[[int], Array]) -> list[Section]:
+    """All the scales together, and then each. `observed_at` makes the observed map at a scale's position."""
+    each = [_tables(test) for test in many.comparisons]
+    tables = {"tests": many.tests}
+    for name in (name for name in each[0] if name != "tests"):
+        stacked = pandas.concat([own[name] for own in each], keys=many.scales, names=["scale", "row"])
+        tables[name] = stacked.reset_index("scale").reset_index(drop=True)
+    oddest = int(np.argmin([test.joint_p_value for test in many.comparisons]))
+    lowest = int(np.argmin([_least(test)[0] for test in many.comparisons]))
+    least, where = _least(many.comparisons[lowest])
+
+    def draw_oddest(figure: Figure) -> Figure:
+        return many.comparisons[oddest]._draw(observed_at(oddest), figure)
+
+    size = 3 + 0.9 * len(many._table[0]), 1 + 0.45 * len(many.scales)
+    figures = [
+        Illustration("The p of each test alone; bold at 0.05 or less.", lambda figure: many.plot(figure.subplots()), size),
+        Illustration(f"At {many.scales[oddest]}, the scale with the smallest joint p. {_MAP}", draw_oddest, (10, 7)),
+    ]
+    first = many.comparisons[0]
+    methods = f"Fields were tested at {'; '.join(many.scales)}. {_methods(first)}{_JOINT}"
+    finding = _finding(many.p_value, least, f"{where} at {many.scales[lowest]}", first.simulated.n)
+    sections = [Section("All scales", rows, methods, tables, figures, _LEGENDS, finding=finding)]
+    for scale, test in zip(many.scales, many.comparisons, strict=True):
+        own_rows = [row for row in test._rows() if row not in test._method_rows()]
+        own_figures = _statistics_figures(test, partial(test.plot, kind="residual"))
+        sections.append(Section(f"At {scale}", own_rows, region(test.domain, None), figures=own_figures))
+    return sections

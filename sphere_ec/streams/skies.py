@@ -13,10 +13,10 @@ from sphere_ec.checks import Array, as_array, frozen
 from sphere_ec.domains.fields import check_fields
 from sphere_ec.domains.sphere import MAX_NSIDE, Sphere, nside_of
 from sphere_ec.errors import InputError, counted, warn
+from sphere_ec.io.agreement import fitted
 from sphere_ec.io.content import Data, Options, choose
 from sphere_ec.io.formats.columns import component_of
-from sphere_ec.io.loading import is_readable, load
-from sphere_ec.io.reading import fitted, load_like
+from sphere_ec.io.loading import is_readable, load, load_like
 from sphere_ec.streams.sources import Draw, FieldPiece
 
 
@@ -53,7 +53,7 @@ def stokes_columns(names: list[str], column: int | str | None, file: str) -> tup
     return len(names) - 2, len(names) - 1
 
 
-def _load_stokes(source: Any, options: Options, name: str) -> list[Data]:
+def load_stokes(source: Any, options: Options, name: str) -> list[Data]:
     """Q and U of a FITS file, or all of any other."""
     second = None
     with contextlib.suppress(InputError):  # The second column is nearly always one of the two, and it names the rest.
@@ -70,7 +70,7 @@ def _from_files(piece: FieldPiece, sphere: Sphere, polarized: bool, any_nside: b
     if isinstance(piece.source, tuple):
         loaded = [load_like(path, piece.options, piece.name) for path in piece.source]
     elif polarized:
-        loaded = _load_stokes(piece.source, piece.options, piece.name)
+        loaded = load_stokes(piece.source, piece.options, piece.name)
     else:
         loaded = [load_like(piece.source, piece.options, piece.name)]
     own = _sphere_of(loaded[0].values.shape, sphere, any_nside)

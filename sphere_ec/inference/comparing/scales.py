@@ -59,6 +59,16 @@ class ScaleComparison(Result):
         rows = [test._p_values for test in self.comparisons]
         return list(rows[0]), np.array([list(row.values()) for row in rows])
 
+    def _overview(self) -> DataFrame:
+        """A row for each scale, as text."""
+        import pandas
+
+        names, p = self._table
+        columns = {name: [f"{value:.3g}" for value in column] for name, column in zip(names, p.T, strict=True)}
+        points = [f"{test.domain.n_points:,}" for test in self.comparisons]
+        z = {f"z of L{self.comparisons[0].domain.dim}": [f"{test.z[-1]:+.2f}" for test in self.comparisons]}
+        return pandas.DataFrame({"scale": self.scales, "points": points, **z, **columns})
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the p-values as a table of scale by statistic, darker where they are smaller. Returns the axes."""
         from sphere_ec.plots.comparisons import plot_p_values
