@@ -20,7 +20,6 @@ from sphere_ec.preparation.standardizing import MODES
 from sphere_ec.streams.sources import Source, as_piece, as_source
 from sphere_ec.streams.stream import Stream
 
-__all__ = ["Comparison", "ScaleComparison", "compare", "compare_scales"]
 
 
 def comparison_task(domain: Domain, recipe: Recipe, statistics: Any, levels: Any) -> ComparisonTask:

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from sphere_ec.checks import Array
 from sphere_ec.errors import counted
-from sphere_ec.inference.compare import Comparison, ScaleComparison
+from sphere_ec.inference.comparing.result import Comparison
+from sphere_ec.inference.comparing.scales import ScaleComparison
 from sphere_ec.plots.comparisons import Drawing, side_by_side
 from sphere_ec.preparation.recipes import Recipe
 from sphere_ec.report.common import STANDARDISED, Rows, region
@@ -162,5 +163,5 @@ def scales_sections(rows: Rows, many: ScaleComparison, observed_at: Callable[[in
     for scale, test in zip(many.scales, many.comparisons, strict=True):
         own_rows = [row for row in test._rows() if row not in test._method_rows()]
         own_figures = _statistics_figures(test, partial(test.plot, kind="residual"))
-        sections.append(Section(f"At {scale}", own_rows, region(test.domain, None), figures=own_figures))
+        sections.append(Section(f"At {scale}", own_rows, f"{scale}. {region(test.domain, None)}", figures=own_figures))
     return sections

@@ -30,7 +30,7 @@ def _sphere_of(shape: tuple[int, ...], sphere: Sphere, any_nside: bool) -> Spher
     return own
 
 
-def stokes_columns(names: list[str], column: int | str | None, file: str) -> tuple[int, int]:
+def _stokes_columns(names: list[str], column: int | str | None, file: str) -> tuple[int, int]:
     """The places of Q and U among a file's columns. Where it has several pairs, `column` is one of the pair wanted."""
     components = [component_of(name) for name in names]
     of_q, of_u = ([k for k, found in enumerate(components) if found == wanted] for wanted in "QU")
@@ -62,8 +62,9 @@ def load_stokes(source: Any, options: Options, name: str) -> list[Data]:
         second = load(source, replace(options, column=None))
     if "columns" not in second.origin.header:
         return [second]
-    places = stokes_columns(list(second.origin.header["columns"]), options.column, name)
-    return [second if place == 1 else load(source, replace(options, column=place)) for place in places]
+    names = list(second.origin.header["columns"])
+    wanted = [names[place] for place in _stokes_columns(names, options.column, name)]
+    return [second if title == second.origin.column else load(source, replace(options, column=title)) for title in wanted]
 
 
 def _from_files(piece: FieldPiece, sphere: Sphere, polarized: bool, any_nside: bool) -> Array:
@@ -74,9 +75,13 @@ def _from_files(piece: FieldPiece, sphere: Sphere, polarized: bool, any_nside: b
     else:
         loaded = [load_like(piece.source, piece.options, piece.name)]
     own = _sphere_of(loaded[0].values.shape, sphere, any_nside)
-    maps = [fitted(replace(data, name=piece.name), own, piece.options) for data in loaded]
+    # Stating a column says that the choice is deliberate, so U is not held against the first file's Q.
+    options = replace(piece.options, column="Q") if polarized else piece.options
+    maps = [fitted(replace(data, name=piece.name), own, options) for data in loaded]
     if len(maps) == 1:
         return maps[0]
+    if loaded[0].origin.component == "U" or loaded[1].origin.component == "Q":
+        raise InputError(f"{piece.name} are {loaded[0].origin.column} and {loaded[1].origin.column}: give Q, then U")
     if loaded[1].origin.header.get("iau"):
         warn(f"{piece.name} follows the IAU's convention, so its U was negated to follow HEALPix's")
         maps[1] = np.where(maps[1] < -1e30, maps[1], -maps[1])  # UNSEEN stays what it is.
