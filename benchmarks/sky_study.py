@@ -2,7 +2,7 @@
 
 python benchmarks/sky_study.py [minkowski] [null] [wmap] [--save]
 
-"wmap" needs the package camb, and WMAP's 7-year W band and mask at nside 32 in $SPHERE_EC_DATA/sky.
+"wmap" needs WMAP's 7-year W band and mask at nside 32 in $SPHERE_EC_DATA/sky, and Planck's best fit in its spectra/.
 """
 
 import os
@@ -76,20 +76,17 @@ def minkowski(nside=256, n=1000):
 
 
 def wmap():
-    import camb
-
-    planck = camb.set_params(H0=67.36, ombh2=0.02237, omch2=0.12, tau=0.0544, As=2.1e-9, ns=0.9649, lmax=800)
-    best_fit = camb.get_results(planck).get_cmb_power_spectra(planck, CMB_unit="muK", raw_cl=True)["total"][:801, 0]
-    folder, rows = Path(os.environ["SPHERE_EC_DATA"]) / "sky", []
-    (observed,), sphere = sec.read(folder / "wmap_W.fits", mask=folder / "wmap_mask.fits")
-    for name, cl in (("healpy's example", sec.read_spectrum()), ("Planck 2018, from CAMB", best_fit)):
-        skies = (sky - sky[sphere.mask].mean() for sky in sec.simulate.skies(1000, sphere, cl=cl, rng=0))
-        test = sec.compare(1000 * (observed - observed[sphere.mask].mean()), skies, sphere)
-        powers = [f"{cl[ell] * ell * (ell + 1) / (2 * np.pi):,.0f}" for ell in (2, 10, 30, 220)]
-        rows.append([name, *powers, f"{test.z[2]:+.1f}", f"{test.p_value:.3f}", f"{test.curve_p_value:.3f}"])
-    publish(
-        "wmap", markdown(["Spectrum", "D_2", "D_10", "D_30", "D_220", "z of L2", "`p_value`", "`curve_p_value`"], rows)
-    )
+    folder, rows = Path(os.environ["SPHERE_EC_DATA"]), []
+    (observed,), sphere = sec.read(folder / "sky/wmap_W.fits", mask=folder / "sky/wmap_mask.fits", column=0)
+    [planck], beam = folder.glob("spectra/planck*"), np.radians(13 / 60)
+    settings = {"beam": beam, "remove": "dipole", "statistics": ["minkowski", "betti", "relative_betti", "peaks"]}
+    for name, cl in (("Planck 2018", sec.read_spectrum(planck)), ("healpy's example", sec.read_spectrum())):
+        skies = sec.simulate.skies(999, sphere, cl=cl, beam=beam, pixel_window=True, rng=0)
+        many = sec.compare_scales(1000 * observed, skies, sphere, "planck", **settings)
+        for test in many.comparisons:
+            sizes = test.domain.nside, f"{test.domain.n_points:,}", f"{test.z[2]:+.1f}"
+            rows.append([name, *sizes, *(f"{p:.3f}" for p in (*test.tests.p, many.p_value))])
+    publish("wmap", markdown(["Spectrum", "nside", "Pixels", "z of L2", *test.tests.statistic, "Joint, both"], rows))
 
 
 def null():

@@ -87,11 +87,11 @@ def _pixel_window_note(test: Comparison, summaries: Summaries, windowed: Summari
 
 
 def _warn_of_mismatches(
-    many: ScaleComparison, measures: list[Measures], task: ComparisonTask, simulations: Source, watch: DipoleWatch | None
+    many: ScaleComparison, every: list[Summaries], task: ComparisonTask, simulations: Source, watch: DipoleWatch | None
 ) -> None:
     """Each kind is told once, for the first scale that shows it."""
     standardize, polarization = many.comparisons[0].simulated.standardize, task.recipe.polarization
-    variance = math.inf if task.pointwise else min(own.summaries.variance[0] for own in measures)
+    variance = math.inf if task.pointwise else min(summaries.variance[0] for summaries in every)
     has_dipole = watch is not None and watch.is_foreign(variance)
     if watch and has_dipole:
         warn(mismatches.dipole_note(watch.observed))
@@ -99,7 +99,7 @@ def _warn_of_mismatches(
     measure_windowed = cache(partial(task, windowed))
     told = set()
     for position, (scale, test) in enumerate(zip(many.scales, many.comparisons, strict=True)):
-        summaries, notes = measures[position].summaries, {}
+        summaries, notes = every[position], {}
         if standardize in ("none", "pooled") and not has_dipole:
             notes["offset"] = None if polarization else mismatches.offset_note(summaries)
             notes["spread"] = mismatches.spread_note(summaries, polarization == "P2")
@@ -116,6 +116,16 @@ def _warn_of_mismatches(
 def _labels(task: ComparisonTask) -> tuple[str, ...]:
     labels = [scale.label(task.domain) for scale in task.recipe.scales]
     return tuple(label if labels.count(label) == 1 else f"{label} ({k + 1})" for k, label in enumerate(labels))
+
+
+def results_of(records: list[list[Measures]], task: ComparisonTask, standardize: str) -> ScaleComparison:
+    """The tests, from the task's records of the observation and then of the simulations."""
+    measures = [Measures.joined(own) for own in zip(*records, strict=True)]
+    count, least = len(measures[0].summaries) - 1, task.domain.dim + 2
+    if count < least:
+        raise InputError(f"got {counted(count, 'simulation')}, but at least {least} are needed")
+    scales = zip(measures, task.pipeline.domains, strict=True)
+    return ScaleComparison(tuple(_comparison(own, domain, task, standardize) for own, domain in scales), _labels(task))
 
 
 def compare_sources(
@@ -136,12 +146,7 @@ def compare_sources(
         task = task.with_pointwise(source, stream.progress)
     task = replace(task, curves="each" if standardize == "each" else "raw")
     records, task = over_fields(task, source, stream, check(standardize in ("none", "pooled")))
-
-    measures = [Measures.joined(own) for own in zip(*records, strict=True)]
-    count, least = len(measures[0].summaries) - 1, task.domain.dim + 2
-    if count < least:
-        raise InputError(f"got {counted(count, 'simulation')}, but at least {least} are needed")
-    scales = zip(measures, task.pipeline.domains, strict=True)
-    many = ScaleComparison(tuple(_comparison(own, domain, task, standardize) for own, domain in scales), _labels(task))
-    _warn_of_mismatches(many, measures, task, simulations, watch)
+    many = results_of(records, task, standardize)
+    summaries = [Summaries.joined([measures.summaries for measures in own]) for own in zip(*records, strict=True)]
+    _warn_of_mismatches(many, summaries, task, simulations, watch)
     return many, task
