@@ -82,7 +82,10 @@ def window(trials=200, n=499):
         rejected = np.mean([test.tests.p <= 0.05 + 1e-9 for test in tests], axis=0)
         z = np.mean([test.z[2] for test in tests])
         rows.append([f"`{pixel_window}`", f"{z:+.2f}", *(f"{share:.3f}" for share in rejected)])
-    publish("pixel-window", markdown(["`pixel_window`", "Mean z of L2", "Rejected by `p_value`", "By `curve_p_value`"], rows))
+    publish(
+        "pixel-window",
+        markdown(["`pixel_window`", "Mean z of L2", "Rejected by `p_value`", "By `curve_p_value`"], rows),
+    )
 
 
 if __name__ == "__main__":

@@ -70,7 +70,9 @@ def compare(
         str | None, Option(metavar="FILE", help="Their power spectrum. By default healpy's example, in microkelvin.")
     ] = None,
     spectrum_kind: Annotated[str | None, Option(metavar="KIND", help="cl or dl, if the file does not say.")] = None,
-    spectrum_column: Annotated[str | None, Option(metavar="NAME", help="Its column, such as EE. By default TT.")] = None,
+    spectrum_column: Annotated[
+        str | None, Option(metavar="NAME", help="Its column, such as EE. By default TT.")
+    ] = None,
     pixel_window: Annotated[
         bool, Option("--pixel-window", help="Give drawn skies the pixel window that a measured map has.")
     ] = False,
@@ -90,13 +92,16 @@ def compare(
     ] = None,
     degrade: Annotated[
         list[str] | None,
-        Option(metavar="NSIDE:FWHM", help="A scale such as 128:80arcmin, or planck for Planck's ladder. May be repeated."),
+        Option(
+            metavar="NSIDE:FWHM", help="A scale such as 128:80arcmin, or planck for Planck's ladder. May be repeated."
+        ),
     ] = None,
     inpainted: Annotated[
         bool, Option("--inpainted", help="The maps have values under the mask: transform them whole.")
     ] = False,
     statistic: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Also test minkowski, betti, relative_betti or peaks; repeatable.")
+        list[str] | None,
+        Option(metavar="NAME", help="Also test minkowski, betti, relative_betti or peaks; repeatable."),
     ] = None,
     levels: Annotated[
         str | None, Option(metavar="LOW:HIGH:STEP", help="Their levels, in standard deviations. By default -3:3:0.5.")
@@ -123,10 +128,12 @@ def compare(
         standardize, scale = as_option(standardize, "--standardize", MODES), as_number(scale, "--scale", above=0)
         if bool(simulations) == (n_sims is not None) or (simulations and (spectrum or spectrum_column or pixel_window)):
             raise InputError(
-                "give either files of simulations, or --n-sims (with --spectrum, --beam and --pixel-window) to draw them"
+                "give either files of simulations, or --n-sims (with --spectrum, --pixel-window...) to draw them"
             )
         if simulations and beam and not degrade:
-            raise InputError("--beam is for --n-sims or --degrade: give either of them, or smooth the files by --smooth")
+            raise InputError(
+                "--beam is for --n-sims or --degrade: give either of them, or smooth the files by --smooth"
+            )
         if inpainted and not (degrade or smooth or polarization):
             raise InputError("--inpainted is for --degrade, --smooth or --polarization: give one, or leave it out")
 
@@ -170,7 +177,7 @@ def compare(
             return [compare_section("Results", rows, test, _as_analysed(task, piece, 0), common.smooth)]
 
         def record() -> dict[str, Any]:
-            return (many if several else test).to_dict() | {"drawn": line for line in drawn}
+            return (many if several else test).to_dict() | ({"drawn": drawn[0]} if drawn else {})
 
         described = replace(inputs, files=[observed]).described() | {"Smoothing": smooth, "Degraded to": degrade}
         described |= {"Scaled by": [f"{scale:g}"] * (scale != 1), "Simulations": simulations or drawn}

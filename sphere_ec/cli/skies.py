@@ -79,7 +79,9 @@ class Drawing:
             column = self._column(spectra, sphere)
             cl, name = spectra.cl(column, unit), spectra.name(column)
         beam = width_or_file(self.beam, sphere, "--beam") if self.beam else 0
-        drawn = skies(self.n, sphere, cl=cl, beam=beam, rng=self.seed, pixel_window=self.pixel_window, polarized=polarized)
+        drawn = skies(
+            self.n, sphere, cl=cl, beam=beam, rng=self.seed, pixel_window=self.pixel_window, polarized=polarized
+        )
         if self.spectrum is None:
             warn(
                 "drew the skies from healpy's example spectrum, which has 40 to 70% more power below l = 30 than "
@@ -87,5 +89,7 @@ class Drawing:
             )
         origin = self.spectrum or "healpy's example spectrum"
         window = "pixel window" if self.pixel_window else "no pixel window"
-        line = f"{self.n:,} Gaussian skies from {origin}, {name}; beam {self.beam or 'none'}, {window}, seed {self.seed}"
+        line = (
+            f"{self.n:,} Gaussian skies from {origin}, {name}; beam {self.beam or 'none'}, {window}, seed {self.seed}"
+        )
         return as_source(drawn, sphere, name="sky"), line

@@ -21,14 +21,15 @@ from sphere_ec.streams.sources import Source, as_piece, as_source
 from sphere_ec.streams.stream import Stream
 
 
-
 def comparison_task(domain: Domain, recipe: Recipe, statistics: Any, levels: Any) -> ComparisonTask:
     """The task of a checked recipe, with these statistics."""
     statistics, levels = as_statistics(statistics, levels, domain)
     return ComparisonTask(domain, recipe, statistics=statistics, levels=levels)
 
 
-def _compared(observed: Any, simulations: Any, task: ComparisonTask, stream: Stream, mode: str, shared: bool) -> ScaleComparison:
+def _compared(
+    observed: Any, simulations: Any, task: ComparisonTask, stream: Stream, mode: str, shared: bool
+) -> ScaleComparison:
     domain, polarized = task.domain, bool(task.recipe.polarization)
     standardize, split = as_option(mode, "standardize", MODES), shared or stream.progress
     if polarized:  # A pair is then one sky, and no stream.

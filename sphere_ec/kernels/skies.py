@@ -59,7 +59,7 @@ def ring_sums(sky: Array, kept: Array, rings: Array, sums: Array) -> None:
         for block in range(0, length, _BLOCK):
             at, along, across = index(start + block), 0.0, 0.0
             for j in range(index(min(_BLOCK, length - block))):
-                value = np.float64(sky[at + j])
+                value = sky[at + j] + 0.0  # In double precision.
                 if masked:
                     value = value if kept[at + j] else 0.0
                 total += value

@@ -21,7 +21,9 @@ def as_beam(value: Any, name: str, *, polarized: bool = False) -> Array:
     """Check a FWHM in radians, an array b_l, or a file of one."""
     if isinstance(value, str | os.PathLike):
         if not os.path.exists(os.path.expanduser(value)):
-            raise InputError(f"{name} is {shown(os.fspath(value))}, which is no file: pass radians, b_l or a file of b_l")
+            raise InputError(
+                f"{name} is {shown(os.fspath(value))}, which is no file: pass radians, b_l or a file of b_l"
+            )
         value = read_beam(value, polarized=polarized)
     elif getattr(value, "unit", "") == "":
         value = getattr(value, "value", value)

@@ -86,7 +86,9 @@ class Recipe:
     def to_dict(self) -> dict[str, Any]:
         """The same, for programs. `beam` is a FWHM in radians, or b_l."""
         beam = self.beam[0] if self.beam is not None and is_width(self.beam) else self.beam
-        return plain({"remove": self.remove, "polarization": self.polarization, "beam": beam, "inpainted": self.inpainted})
+        return plain(
+            {"remove": self.remove, "polarization": self.polarization, "beam": beam, "inpainted": self.inpainted}
+        )
 
     def settings(self) -> list[str]:
         """For a checkpoint's key: all but the first scale's `fwhm`, and nothing that is left at its default."""
@@ -117,8 +119,8 @@ def _check_beam(fwhm: Any, sphere: Sphere, nside: int, polarized: bool) -> Array
         warn(f"fwhm is only {pixels:.2g} pixels, so the cut at multipole {3 * nside - 1} smooths as well")
     if beam.any() and not polarized and sphere._origin.component in ("Q", "U"):
         warn(
-            f"smoothed {sphere._origin.column} as a scalar, but Q and U have spin 2, so the result is wrong towards the "
-            "poles: take E, B or P2 from the two together, with polarization (--polarization)"
+            f"smoothed {sphere._origin.column} as a scalar, but Q and U have spin 2, so the result is wrong towards "
+            "the poles: take E, B or P2 from the two together, with polarization (--polarization)"
         )
     return beam
 

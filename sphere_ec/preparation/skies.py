@@ -147,7 +147,7 @@ class SkyPipeline:
         return np.where(kept, dtype.type(1), dtype.type(np.nan))
 
     def _centred(self, maps: Array, footprint: Footprint) -> tuple[Array, float]:
-        """A copy in RING order, without what is removed and 0 where it is filled in; and the mean that is kept aside."""
+        """A RING copy, without what is removed and 0 where it is filled in; and the mean that is kept aside."""
         recipe, centred, terms = self._recipe, np.empty_like(maps), _NO_TERMS
         for sky, out in zip(maps, centred, strict=True):
             if self._sphere.nest:
@@ -164,7 +164,7 @@ class SkyPipeline:
         return harmonics.row(int(kind == "B")).maps(nside, out)[0]
 
     def _of_one(self, maps: Array, nside: int) -> Iterator[Array]:
-        """Each scale's flat field, from a complete map or Q and U, of shape (rows, pixels) and in the sphere's order."""
+        """Each scale's flat field, from a complete map, or Q and U, in the sphere's order: shape (rows, pixels)."""
         recipe, footprint = self._recipe, self.footprint(nside)
         windows = {
             scale: self._once((scale, nside), self._window, scale, nside, recipe.spin)

@@ -92,9 +92,10 @@ def _methods(test: Comparison) -> str:
     )
     if test._further:
         text += (
-            f" It was also ranked by its {', '.join(_NAMES.get(name, name) for name in test._further)}. These took each "
-            f"field less its own mean and over its own standard deviation, at {counted(len(levels), 'level')} from "
-            f"{levels.min():g} to {levels.max():g}, and ranked it by a Mahalanobis distance with shrunk correlations."
+            f" It was also ranked by its {', '.join(_NAMES.get(name, name) for name in test._further)}. These took "
+            f"each field less its own mean and over its own standard deviation, at {counted(len(levels), 'level')} "
+            f"from {levels.min():g} to {levels.max():g}, and ranked it by a Mahalanobis distance with shrunk "
+            "correlations."
         )
     return text
 
@@ -119,7 +120,7 @@ def _least(test: Comparison) -> tuple[float, str]:
 
 
 def _statistics_figures(test: Comparison, *others: Drawing) -> list[Illustration]:
-    drawings = [*others, *(partial(test.plot, statistic=name) for name in test._further)]
+    drawings: list[Drawing] = [*others, *(partial(test.plot, statistic=name) for name in test._further)]
     if not drawings:
         return []
     columns = 2 if len(drawings) == 4 else min(3, len(drawings))
@@ -153,7 +154,9 @@ def scales_sections(rows: Rows, many: ScaleComparison, observed_at: Callable[[in
 
     size = 3 + 0.9 * len(many._table[0]), 1 + 0.45 * len(many.scales)
     figures = [
-        Illustration("The p of each test alone; bold at 0.05 or less.", lambda figure: many.plot(figure.subplots()), size),
+        Illustration(
+            "The p of each test alone; bold at 0.05 or less.", lambda figure: many.plot(figure.subplots()), size
+        ),
         Illustration(f"At {many.scales[oddest]}, the scale with the smallest joint p. {_MAP}", draw_oddest, (10, 7)),
     ]
     first = many.comparisons[0]

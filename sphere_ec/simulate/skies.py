@@ -66,7 +66,9 @@ class _Sky(Draw):
     def with_pixel_window(self) -> _Sky | None:
         if self.has_pixel_window:
             return None
-        return replace(self, cl=self.cl * beams.pixel_window(self.nside)[: self.cl.shape[-1]] ** 2, has_pixel_window=True)
+        return replace(
+            self, cl=self.cl * beams.pixel_window(self.nside)[: self.cl.shape[-1]] ** 2, has_pixel_window=True
+        )
 
 
 class _Skies(Draws, Sequence[Array]):
@@ -103,7 +105,7 @@ def _polarized_spectra(cl: Any, domain: Sphere) -> Array:
     rows = spectra.read_polarized_spectra(cl) if _is_file(cl) else as_reals(cl, "cl")
     if rows.ndim != 2 or len(rows) not in (2, 3, 4, 6):
         raise InputError(
-            f"cl has shape {rows.shape}, but polarised skies need rows of EE and BB, or of TT, EE, BB and TE, from l = 0"
+            f"cl has shape {rows.shape}, but polarised skies need rows of EE and BB, or of TT, EE, BB and TE"
         )
     powers = (rows if len(rows) == 2 else rows[1:3]).copy()
     powers[:, :2] = 0

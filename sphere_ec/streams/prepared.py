@@ -69,7 +69,9 @@ class PreparedTask(DomainTask[list[Record]]):
             raise InputError(f"{name} has nside {nside}, so it cannot be degraded to {finest}: leave that scale out")
         assert isinstance(self.pipeline, SkyPipeline)
         if count := np.count_nonzero(find_missing(rows, self.pipeline.footprint(nside).sphere)):
-            raise InputError(f"{name} lacks {counted(count, 'pixel')} inside the mask: give a mask that leaves them out")
+            raise InputError(
+                f"{name} lacks {counted(count, 'pixel')} inside the mask: give a mask that leaves them out"
+            )
 
     def _gaps(self, maps: Array, name: str) -> Gaps | None:
         rows = frozen(maps.reshape(-1, maps.shape[2]))

@@ -11,6 +11,7 @@ import numpy as np
 
 from sphere_ec.checks import Array, as_array, frozen
 from sphere_ec.domains.fields import check_fields
+from sphere_ec.domains.screening import by_file, screen
 from sphere_ec.domains.sphere import MAX_NSIDE, Sphere, nside_of
 from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.io.agreement import fitted
@@ -64,7 +65,9 @@ def load_stokes(source: Any, options: Options, name: str) -> list[Data]:
         return [second]
     names = list(second.origin.header["columns"])
     wanted = [names[place] for place in _stokes_columns(names, options.column, name)]
-    return [second if title == second.origin.column else load(source, replace(options, column=title)) for title in wanted]
+    return [
+        second if title == second.origin.column else load(source, replace(options, column=title)) for title in wanted
+    ]
 
 
 def _from_files(piece: FieldPiece, sphere: Sphere, polarized: bool, any_nside: bool) -> Array:
@@ -73,11 +76,16 @@ def _from_files(piece: FieldPiece, sphere: Sphere, polarized: bool, any_nside: b
     elif polarized:
         loaded = load_stokes(piece.source, piece.options, piece.name)
     else:
-        loaded = [load_like(piece.source, piece.options, piece.name)]
+        loaded = [load_like(piece.source, piece.options, piece.name, None if any_nside else sphere._size)]
     own = _sphere_of(loaded[0].values.shape, sphere, any_nside)
     # Stating a column says that the choice is deliberate, so U is not held against the first file's Q.
     options = replace(piece.options, column="Q") if polarized else piece.options
     maps = [fitted(replace(data, name=piece.name), own, options) for data in loaded]
+    for values in maps if own is sphere else ():
+        flat = check_fields(values, sphere, name=piece.name).values
+        screen(flat, sphere, by_file([piece.name] * len(flat)), points=2048, told=set())
+    if not polarized and loaded[0].kind == "array" and len(maps[0]) == 3 and options.samples is None:
+        warn(f"took the 3 rows of {piece.name} as 3 skies: if they are I, Q and U, save one, or give polarization")
     if len(maps) == 1:
         return maps[0]
     if loaded[0].origin.component == "U" or loaded[1].origin.component == "Q":
@@ -101,7 +109,7 @@ def load_skies(piece: FieldPiece, sphere: Sphere, *, polarized: bool, any_nside:
         return check_fields(source, own, name=piece.name).values[:, np.newaxis]
     if len(shape) not in (2, 3) or shape[-2] not in (2, 3):
         raise InputError(
-            f"{piece.name} has shape {shape}, but polarization needs Q and U: pass (2, pixels) for each sky, or I, Q and U"
+            f"{piece.name} has shape {shape}, but polarization needs Q and U: pass (2, pixels) for each sky"
         )
     if len(shape) == 3:
         source = (source if isinstance(source, np.ndarray) else np.ma.array(source)).reshape(math.prod(shape[:2]), -1)

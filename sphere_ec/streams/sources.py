@@ -141,7 +141,9 @@ def _is_one_array(fields: Any, domain: Domain) -> bool:
     return hasattr(fields, "__array__") or isinstance(fields, Mapping) or not isinstance(fields, Iterable)
 
 
-def as_source(fields: Any, domain: Domain, *, name: str = "fields", split: bool = False, polarized: bool = False) -> Source:
+def as_source(
+    fields: Any, domain: Domain, *, name: str = "fields", split: bool = False, polarized: bool = False
+) -> Source:
     """Tell an array from a stream. With `split`, an array is cut into pieces, to share out or to count."""
     if is_readable(fields):
         return Source([as_piece(name, fields)], 1, False)

@@ -62,7 +62,9 @@ def test_polarisation_against_files_and_drawn_skies(run, skies):
 
 def test_the_iaus_u_is_negated(run, skies):
     healpy.write_map("iau.fits", skies[0] * [[1], [1], [-1]], extra_header=[("POLCCONV", "IAU")])
-    ours, theirs = (run("compare", first, *FILES[1:], "--polarization", "B", "--json") for first in (FILES[0], "iau.fits"))
+    ours, theirs = (
+        run("compare", first, *FILES[1:], "--polarization", "B", "--json") for first in (FILES[0], "iau.fits")
+    )
     assert theirs["z"] == ours["z"]
     assert "IAU" in theirs["notes"][0]
 

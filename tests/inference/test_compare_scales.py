@@ -86,11 +86,15 @@ def test_every_field_in_turn_takes_every_rank():
     found = []
     for row, field in enumerate(sample.fields):
         others = np.delete(sample.fields, row, axis=0)
-        many = sec.compare_scales(field, others, sample.domain, [0, 3], standardize="each", statistics=["peaks", moments])
+        many = sec.compare_scales(
+            field, others, sample.domain, [0, 3], standardize="each", statistics=["peaks", moments]
+        )
         found.append([many.p_value, *many.tests.p])
     ranked = np.sort(found, axis=0).T
     assert (ranked >= np.arange(1, 11) / 10 - 1e-12).all()
-    np.testing.assert_allclose(ranked[many.tests.index[many.tests.statistic == "moments"] + 1] * 10, [np.arange(1, 11)] * 2)
+    np.testing.assert_allclose(
+        ranked[many.tests.index[many.tests.statistic == "moments"] + 1] * 10, [np.arange(1, 11)] * 2
+    )
     assert ranked[0].min() <= 0.2
 
 
@@ -137,7 +141,13 @@ def test_scales_resume_and_run_in_forked_workers(folder):
     sphere = sec.Sphere(64, mask=np.arange(49152) > 3000)
     skies = sec.simulate.skies(6, sphere, beam=0.05, pixel_window=True, rng=0)
     compared = functools.partial(
-        sec.compare_scales, skies[0], skies[1:], sphere, [(8, 0.4), 0.3], remove="dipole", statistics=[lambda f, d: f[-3:]]
+        sec.compare_scales,
+        skies[0],
+        skies[1:],
+        sphere,
+        [(8, 0.4), 0.3],
+        remove="dipole",
+        statistics=[lambda f, d: f[-3:]],
     )
     expected = compared().to_dict()
     with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
@@ -235,9 +245,11 @@ def test_a_missing_pixel_window_is_told_where_it_matters():
         ({"polarization": "E"}, "needs Q and U"),
         ({"polarization": "E", "remove": "dipole"}, "no dipole"),
         ({"domain": sec.Grid(3072), "remove": "dipole"}, "needs a Sphere"),
-        ({"domain": SPHERE.restrict(Z == Z[100]), "remove": "dipole"}, "too thin"),
+        ({"domain": SPHERE.restrict(Z[100] == Z), "remove": "dipole"}, "too thin"),
     ],
 )
 def test_refusals(settings, message):
     with pytest.raises(sec.InputError, match=message):
-        sec.compare_scales(**{"observed": SKIES[0], "simulations": SKIES[1:], "domain": SPHERE, "scales": [0.2]} | settings)
+        sec.compare_scales(
+            **{"observed": SKIES[0], "simulations": SKIES[1:], "domain": SPHERE, "scales": [0.2]} | settings
+        )

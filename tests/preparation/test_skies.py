@@ -35,7 +35,9 @@ def test_the_pixel_window_is_healpixs():
 
 
 def test_the_pixel_window_is_a_mean_over_pairs_of_points():
-    points = np.array(healpy.pix2vec(32, np.arange(12288), nest=True)).T.reshape(48, 256, 3)[[0, 1, 2, 3, 16, 17, 18, 19]]
+    points = np.array(healpy.pix2vec(32, np.arange(12288), nest=True)).T.reshape(48, 256, 3)[
+        [0, 1, 2, 3, 16, 17, 18, 19]
+    ]
     cosines = np.minimum(points @ points.transpose(0, 2, 1), 1)
     means = [scipy.special.eval_legendre(ell, cosines).reshape(2, -1).mean(axis=1) @ [2 / 3, 1 / 3] for ell in (2, 5)]
     np.testing.assert_allclose(pixel_window(2)[[2, 5]] ** 2, means, atol=3e-3)
@@ -68,7 +70,9 @@ def test_smoothing_ignores_the_ordering_and_keeps_an_offset(nside, seed, offset)
     sky, mask = np.random.default_rng(seed).normal(size=(2, 12 * nside**2))
     order, mask = healpy.nest2ring(nside, np.arange(len(sky))), mask > min(-1, mask.max() - 1)
     nested = sec.smooth(sky[order] + offset, sec.Sphere(nside, mask=mask[order], nest=True), 3 / nside)
-    np.testing.assert_allclose(nested - offset, sec.smooth(sky, sec.Sphere(nside, mask=mask), 3 / nside)[order], atol=1e-9)
+    np.testing.assert_allclose(
+        nested - offset, sec.smooth(sky, sec.Sphere(nside, mask=mask), 3 / nside)[order], atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("kind", ["E", "B", "P2"])
@@ -83,17 +87,23 @@ def test_polarisation_is_healpys(kind, fwhm):
 def test_the_real_sky_is_prepared_as_healpy_does(data):
     sky, q, u = healpy.read_map(data / "sky/wmap_W.fits", field=(0, 1, 2), dtype=np.float32)
     sphere = sec.Sphere(32)
-    np.testing.assert_allclose(sec.degrade(sky, sphere, 16, 0.186)[0], degraded(sky.astype(float), 16, 0.186), atol=2e-5)
+    np.testing.assert_allclose(
+        sec.degrade(sky, sphere, 16, 0.186)[0], degraded(sky.astype(float), 16, 0.186), atol=2e-5
+    )
     for kind in ("E", "B", "P2"):
         expected = from_stokes(q.astype(float), u.astype(float), kind, 0.1)
-        np.testing.assert_allclose(sec.polarization([q, u], sphere, kind, fwhm=0.1), expected, atol=1e-4 * expected.std())
+        np.testing.assert_allclose(
+            sec.polarization([q, u], sphere, kind, fwhm=0.1), expected, atol=1e-4 * expected.std()
+        )
 
 
 def test_a_beam_may_be_a_width_an_array_or_a_file(folder):
     sphere, beam = sec.Sphere(32, mask=MASK), healpy.gauss_beam(0.1, 200)
     np.savetxt("alone.txt", beam)
     np.savetxt("counted.txt", np.c_[np.arange(201), beam, 0 * beam], header="ell b_l error")
-    table = fits.BinTableHDU.from_columns([fits.Column("POL_BEAM", "D", array=beam**3), fits.Column("INT_BEAM", "D", array=beam)])
+    table = fits.BinTableHDU.from_columns(
+        [fits.Column("POL_BEAM", "D", array=beam**3), fits.Column("INT_BEAM", "D", array=beam)]
+    )
     healpy.write_map("map.fits", SKY)
     fits.append("map.fits", table.data)
     smoothed, (coarse, small) = sec.smooth(SKY, sphere, 0.1), sec.degrade(SKY, sphere, 16, 0.2, beam=0.1)

@@ -37,7 +37,9 @@ class Dipole:
     def __str__(self) -> str:
         x, y, z = self.vector
         longitude, latitude = np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
-        return f"a dipole of amplitude {np.linalg.norm(self.vector):.3g} towards ({longitude:.0f}, {latitude:.0f}) degrees"
+        return (
+            f"a dipole of amplitude {np.linalg.norm(self.vector):.3g} towards ({longitude:.0f}, {latitude:.0f}) degrees"
+        )
 
 
 class DipoleWatch:

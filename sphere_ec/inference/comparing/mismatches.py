@@ -65,7 +65,8 @@ class KindCheck:
         if abs(mean - self._mean) > _PLAINLY * max(sd, self._sd) * 10:
             raise InputError(
                 f"the observation has mean {self._mean:.6g}, but {name} has {mean:.6g}, with a standard deviation of "
-                f"{sd:.3g}: subtract the monopole, with remove='monopole' (--remove monopole), or use standardize='each'"
+                f"{sd:.3g}: subtract the monopole, with remove='monopole' (--remove monopole), or use "
+                "standardize='each'"
             )
 
 
@@ -116,7 +117,9 @@ def threshold_note(simulated: LKCEstimate, maxima: Array) -> str | None:
     is_high = n >= 20 and 1 < highest < level - 0.5 and n * simulated.eec(highest) > 25
     if not (is_low or (is_high and simulated.standardize != "each")):
         return None
-    found = f"{passing / n:.0%} of their maxima pass it, not 5%" if is_low else f"their highest maximum is {highest:.2f}"
+    found = (
+        f"{passing / n:.0%} of their maxima pass it, not 5%" if is_low else f"their highest maximum is {highest:.2f}"
+    )
     return (
         f"the Gaussian threshold, {level:.2f} sd, does not hold for these simulations: {found}. Use the threshold "
         "from their maxima; the p-values do not depend on either"

@@ -54,5 +54,5 @@ def vector_scores(vectors: Array) -> Array:
 
 
 def joint_p_value(tests: Iterable[Array]) -> float:
-    """The observation's rank by Fisher's combination of each field's `ranks`, however the tests depend on each other."""
+    """The observation's rank by Fisher's combination of each field's `ranks`, exact however the tests are linked."""
     return float(ranks(-np.log(list(tests)).sum(axis=0))[0])

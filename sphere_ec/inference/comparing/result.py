@@ -173,7 +173,9 @@ class Comparison(Result):
             parts = self._further[as_option(statistic, "statistic", self._further)]
             departures = {part: ranks.departures(rows[0], rows[1:]) for part, rows in parts.items()}
             title = f"{statistic}: p = {self._p_values[statistic]:.3g}"
-            return plot_departures(self.statistic_levels if self._has_levels(statistic) else None, departures, title, ax)
+            return plot_departures(
+                self.statistic_levels if self._has_levels(statistic) else None, departures, title, ax
+            )
         bands = {sigmas: self.band(sigmas, kind=kind) for sigmas in (2, 3)}
         return plot_comparison(self.levels, *self._curves(kind), bands, _CURVE_LABELS[kind], ax)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -70,11 +70,12 @@ def _comparison(measures: Measures, domain: Domain, task: ComparisonTask, standa
     )
 
 
-def _with_pixel_window(simulations: Source) -> FieldPiece | None:
-    """The first simulation with a pixel window, if it is a drawn sky that has none."""
+def _with_pixel_window(simulations: Source, task: ComparisonTask) -> list[Measures] | None:
+    """The first simulation's record with a pixel window, if it is a drawn sky that has none."""
     first = simulations.pieces[0] if isinstance(simulations.pieces, list) and simulations.pieces else None
     windowed = first.source.with_pixel_window() if first and isinstance(first.source, Draw) else None
-    return FieldPiece("a sky with a pixel window", windowed) if windowed else None
+    record = task(FieldPiece("a sky with a pixel window", windowed)) if windowed else None
+    return record if isinstance(record, list) else None
 
 
 def _pixel_window_note(test: Comparison, summaries: Summaries, windowed: Summaries) -> str | None:
@@ -95,8 +96,8 @@ def _warn_of_mismatches(
     has_dipole = watch is not None and watch.is_foreign(variance)
     if watch and has_dipole:
         warn(mismatches.dipole_note(watch.observed))
-    windowed = _with_pixel_window(simulations)
-    measure_windowed = cache(partial(task, windowed))
+    stands_out = any(abs(test.z[-1]) >= 2 for test in many.comparisons)
+    windowed = _with_pixel_window(simulations, task) if stands_out else None
     told = set()
     for position, (scale, test) in enumerate(zip(many.scales, many.comparisons, strict=True)):
         summaries, notes = every[position], {}
@@ -105,8 +106,8 @@ def _warn_of_mismatches(
             notes["spread"] = mismatches.spread_note(summaries, polarization == "P2")
         if polarization != "P2":
             notes["threshold"] = mismatches.threshold_note(test.simulated, test.simulated_maxima)
-        if windowed and abs(test.z[-1]) >= 2:
-            notes["window"] = _pixel_window_note(test, summaries, measure_windowed()[position].summaries)
+        if windowed:
+            notes["window"] = _pixel_window_note(test, summaries, windowed[position].summaries)
         for kind, note in notes.items():
             if note and kind not in told:
                 told.add(kind)

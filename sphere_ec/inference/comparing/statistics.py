@@ -88,7 +88,9 @@ def as_statistics(statistics: Any, levels: Any, domain: Domain) -> tuple[tuple[S
     names = ["lkc", "ec"]
     for statistic in checked:
         if statistic.name in names:
-            raise InputError(f"two statistics are called {statistic.name!r}: give each once, with a __name__ of its own")
+            raise InputError(
+                f"two statistics are called {statistic.name!r}: give each once, with a __name__ of its own"
+            )
         names.append(statistic.name)
     if levels is None:
         return checked, DEFAULT_LEVELS

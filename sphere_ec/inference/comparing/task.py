@@ -66,7 +66,7 @@ class Measures:
 
 @dataclass(frozen=True)
 class ComparisonTask(PreparedTask[Measures]):
-    """Its kept record is that of `SummaryTask`, with the keys `statistics` and `scales` where there are further ones."""
+    """Its kept record is that of `SummaryTask`, with the keys `statistics` and `scales` if there are more."""
 
     curves: Curves = "raw"
     statistics: tuple[Statistic, ...] = ()
@@ -89,7 +89,9 @@ class ComparisonTask(PreparedTask[Measures]):
         if isinstance(summaries, Gaps):
             return summaries
         if self.statistics and not summaries.variance.all():
-            raise InputError(f"{name} is constant inside the domain, so it cannot be standardised: check it and the mask")
+            raise InputError(
+                f"{name} is constant inside the domain, so it cannot be standardised: check it and the mask"
+            )
         return Measures(summaries, {one.name: self._further(one, fields, summaries, name) for one in self.statistics})
 
     def join(self, parts: list[Measures]) -> Measures:
