@@ -5,6 +5,7 @@ python benchmarks/speed_skies.py [m1] [m2] [--save]
 
 import functools
 import time
+import warnings
 
 import healpy
 import inputs
@@ -17,26 +18,26 @@ from sphere_ec.preparation.beams import pixel_window
 
 
 def one_more(compare, sky, extra, sphere):
-    """What each of `extra` more simulations adds to the time of a call, and the result.
+    """What each of `extra` more simulations adds to the time of a call.
 
-    A generator reads the clock as each is asked for, so what is done once a run falls outside. The maps are rolled
-    beforehand, and by whole rings of the belt, which keeps them smooth there.
+    A generator reads the clock as each is asked for, so what is done once a run falls outside.
     """
-    skies, times = [np.roll(sky, 4 * sphere.nside * 7 * k) for k in range(1, 4)], []
+    skies, times = [-sky, sky[::-1].copy(), -sky[::-1]], []
 
     def simulations():
         for k in range(extra + 1):
             times.append(time.perf_counter())
             yield skies[k % 3]
 
-    result = compare(sky, simulations(), sphere)
-    return np.median(np.diff(times)), result
+    with warnings.catch_warnings(action="ignore", category=sec.DataWarning):  # That some are copies.
+        compare(sky, simulations(), sphere)
+    return np.median(np.diff(times))
 
 
 def rows_m1():
     sky, fwhm = inputs.sky(2048), np.radians(3)
     sphere, lmax = sec.Sphere(2048, mask=inputs.sky_mask(2048)), int(5 * np.sqrt(8 * np.log(2)) / fwhm)
-    ours, _ = one_more(functools.partial(sec.compare, fwhm=fwhm), sky, 5, sphere)
+    ours = one_more(functools.partial(sec.compare, fwhm=fwhm), sky, 5, sphere)
     smoothed = []
     peer = best_time(lambda: smoothed.append(healpy.smoothing(sky, fwhm=fwhm, lmax=lmax)), 1)
     error = sec.smooth(sky, sec.Sphere(2048), fwhm) - smoothed[0]
@@ -48,7 +49,7 @@ def rows_m1():
 def rows_m2():
     sky, sphere = inputs.sky(512), sec.Sphere(512, mask=inputs.sky_mask(512))
     rungs = [(nside, np.radians(10240 / nside / 60)) for nside in (256, 128, 64, 32, 16)]
-    ours, _ = one_more(lambda *arguments: sec.compare_scales(*arguments, rungs), sky, 12, sphere)
+    ours = one_more(lambda *arguments: sec.compare_scales(*arguments, rungs), sky, 12, sphere)
 
     def by_hand():
         for nside, fwhm in rungs:

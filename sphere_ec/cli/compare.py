@@ -15,6 +15,7 @@ from sphere_ec.cli.inputs import Inputs, note_zeros
 from sphere_ec.cli.output import frame_text, reporting, rows_text
 from sphere_ec.cli.skies import Drawing, rungs, width_or_file
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.codes import HUGE
 from sphere_ec.errors import InputError, counted, held_warnings
 from sphere_ec.inference.compare import comparison_task
 from sphere_ec.inference.comparing.running import compare_sources
@@ -53,7 +54,7 @@ def _from_stokes(inputs: Inputs) -> tuple[Array, Domain, Source]:
 def _scaled(field: Array, factor: float) -> Array:
     """UNSEEN would no longer be known for what it is."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return field if factor == 1 else np.where(field < -1.6e30, np.nan, field * factor)
+        return field if factor == 1 else np.where(field < -HUGE, np.nan, field * factor)
 
 
 def _as_analysed(task: ComparisonTask, observed: FieldPiece, scale: int) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import Array, as_array, frozen
+from sphere_ec.domains.codes import HUGE
 from sphere_ec.domains.fields import check_fields
 from sphere_ec.domains.screening import by_file, screen
 from sphere_ec.domains.sphere import MAX_NSIDE, Sphere, nside_of
@@ -92,7 +93,7 @@ def _from_files(piece: FieldPiece, sphere: Sphere, polarized: bool, any_nside: b
         raise InputError(f"{piece.name} are {loaded[0].origin.column} and {loaded[1].origin.column}: give Q, then U")
     if loaded[1].origin.header.get("iau"):
         warn(f"{piece.name} follows the IAU's convention, so its U was negated to follow HEALPix's")
-        maps[1] = np.where(maps[1] < -1e30, maps[1], -maps[1])  # UNSEEN stays what it is.
+        maps[1] = np.where(maps[1] < -HUGE, maps[1], -maps[1])  # UNSEEN stays what it is.
     return np.concatenate(maps)
 
 

@@ -205,6 +205,12 @@ def test_another_spread_is_told_with_its_factor():
         sec.compare(SKIES[1] / 2.7255e6, list(SKIES[1:]), SPHERE)
 
 
+def test_copies_and_blank_maps_are_named():
+    for extra, said in ((SKIES[0], r"\[9\] is a copy of the observation"), (0 * SKIES[0], r"\[9\] is constant")):
+        with pytest.warns(sec.DataWarning, match=said):
+            sec.compare(SKIES[0], np.vstack([SKIES[1:10], extra]), SPHERE)
+
+
 def test_the_gaussian_threshold_is_checked_against_the_maxima():
     fields = sec.simulate.isotropic(60, (40, 40), sigma=2, rng=0)
     test = sec.compare(fields.fields[0], fields.fields[1:], fields.domain)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import Array
+from sphere_ec.domains.codes import HUGE
 from sphere_ec.domains.sphere import Sphere, nside_of
 from sphere_ec.errors import InputError, held_warnings
 from sphere_ec.streams.sources import FieldPiece, Source
@@ -72,7 +73,7 @@ class DipoleWatch:
         return self._pixelisation(self._sphere.nside).pix2vec(stride * np.flatnonzero(self._sphere.mask[::stride]))
 
     def _fit(self, values: Array) -> Dipole:
-        present = abs(values) < 1e29
+        present = abs(values) < HUGE
         if np.count_nonzero(present) < 10:
             return Dipole(np.zeros(3), 0.0, 0.0)
         directions, values = self._directions[present], values[present].astype(np.float64)

@@ -78,6 +78,36 @@ def dipole_note(dipole: Dipole) -> str:
     )
 
 
+def _called(summaries: Summaries, row: int) -> str:
+    name = summaries.names[row]
+    if not row:
+        return "the observation"
+    return f"{name}[{row - summaries.names.index(name, 1)}]" if name == "simulations" else name
+
+
+def copies_note(summaries: Summaries) -> str | None:
+    """Fields that agree to the last bit in all their sums are one field."""
+    firsts: dict[bytes, int] = {}
+    for row, sums in enumerate(np.c_[summaries.mean, summaries.variance, summaries.powers]):
+        first = firsts.setdefault(sums.tobytes(), row)
+        # Fields of a few values may agree by chance, and a path that is given twice has been told of.
+        if len(summaries.curves[row].positions) > 8 and _called(summaries, first) != _called(summaries, row):
+            return (
+                f"{_called(summaries, row)} is a copy of {_called(summaries, first)}, but the p-values need independent "
+                "fields: leave it out, or check the seeds"
+            )
+    return None
+
+
+def constant_note(summaries: Summaries) -> str | None:
+    """A simulation that failed may have left a blank map."""
+    if summaries.variance.all():
+        return None
+    return (
+        f"{_called(summaries, int(summaries.variance.argmin()))} is constant inside the domain: check it, and the mask"
+    )
+
+
 def offset_note(summaries: Summaries) -> str | None:
     """A monopole left in a map shifts its whole curve."""
     offset, sd = summaries.mean[0] - summaries.mean[1:].mean(), math.sqrt(summaries.variance[1:].mean())

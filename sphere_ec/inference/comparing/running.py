@@ -100,7 +100,8 @@ def _warn_of_mismatches(
     windowed = _with_pixel_window(simulations, task) if stands_out else None
     told = set()
     for position, (scale, test) in enumerate(zip(many.scales, many.comparisons, strict=True)):
-        summaries, notes = every[position], {}
+        summaries = every[position]
+        notes = {"copies": mismatches.copies_note(summaries), "constant": mismatches.constant_note(summaries)}
         if standardize in ("none", "pooled") and not has_dipole:
             notes["offset"] = None if polarization else mismatches.offset_note(summaries)
             notes["spread"] = mismatches.spread_note(summaries, polarization == "P2")
