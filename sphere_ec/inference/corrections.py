@@ -76,6 +76,6 @@ class FalseDiscoveries(Correction):
 
     def threshold(self, alpha: float) -> float:
         """The height whose p is the step-up's limit: Bonferroni's, if nothing is discovered."""
-        found = np.count_nonzero(self._lowest_below <= alpha)
+        found = int(np.count_nonzero(self._lowest_below <= alpha))
         level = Bonferroni(self._field, len(self._heights)).threshold(alpha * max(found, 1))
         return min(level, float(self._heights[-found])) if found else level

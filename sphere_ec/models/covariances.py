@@ -17,18 +17,23 @@ def lag_patterns(n: int, lags: Iterable[int]) -> list[Any]:
     return [scipy.sparse.diags_array([1.0] * len(pair), offsets=pair, shape=(n, n), format="csr") for pair in offsets]
 
 
-def unbiased_weights(basis: Array, patterns: Sequence[Any], observed: Array) -> Array:
-    """The weights of sparse symmetric `patterns` in the errors' covariance. The first pattern is the identity.
+def expected_products(basis: Array, patterns: Sequence[Any]) -> Array:
+    """Entry (j, k) is the mean of e'Se for pattern j, if the errors' covariance is pattern k.
 
-    `observed` has a row for each pattern S: e'Se, for residuals e of length 1 that are orthogonal to the rows of
-    `basis`. Its expectation is linear in the weights (Worsley and others, 2002). What the design hides is left at 0.
+    The patterns are sparse, symmetric and disjoint. The residuals e are orthogonal to the rows of `basis`.
     """
     once = np.array([(pattern @ basis.T).ravel() for pattern in patterns])
-    twice = np.array([(basis @ (pattern @ basis.T)).ravel() for pattern in patterns])
-    # No two patterns share an entry.
-    expected = np.diag([float(pattern.nnz) for pattern in patterns]) - 2 * once @ once.T + twice @ twice.T
-    df = basis.shape[1] - len(basis)
-    weights = np.linalg.pinv(expected, 1e-8, hermitian=True) @ (df * observed - expected[:, :1])
+    twice = np.array([(basis @ product.reshape(basis.T.shape)).ravel() for product in once])
+    return np.diag([float(pattern.nnz) for pattern in patterns]) - 2 * once @ once.T + twice @ twice.T
+
+
+def unbiased_weights(expected: Array, observed: Array) -> Array:
+    """The weights of patterns in the errors' covariance, from `expected_products` (Worsley and others, 2002).
+
+    `observed` has a row for each pattern S: e'Se, for residuals of length 1. The first pattern is the identity, with
+    a weight near 1. What the design hides is left at 0.
+    """
+    weights = np.linalg.pinv(expected, 1e-8, hermitian=True) @ (expected[0, 0] * observed - expected[:, :1])
     weights[0] += 1
     return weights
 
@@ -51,3 +56,15 @@ def predictors(correlations: Array) -> Array:
         filters[..., k, 1 : k + 1] -= partial[..., np.newaxis] * last[..., ::-1]
         variances[..., k] = variances[..., k - 1] * (1 - partial**2)
     return filters / np.sqrt(variances)[..., np.newaxis]
+
+
+def continued(correlations: Array, last: int) -> Array:
+    """An autoregression's correlations at lags 1 to `last`, from the first few; lags are on the first axis."""
+    order = len(correlations)
+    whitening = predictors(correlations.T)[..., order, :].T
+    coefficients = np.ascontiguousarray(-whitening[:0:-1] / whitening[0])
+    found = np.empty((max(last, order), *correlations.shape[1:]))
+    found[:order] = correlations
+    for lag in range(order, last):
+        found[lag] = np.einsum("k...,k...->...", coefficients, found[lag - order : lag])
+    return found

@@ -6,22 +6,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from sphere_ec.blas import single_threaded_blas
 from sphere_ec.checks import Array, frozen
-from sphere_ec.domains.base import Domain
+from sphere_ec.models.autocorrelations import autocorrelations
 from sphere_ec.models.contrasts import Contrast, as_contrast
-from sphere_ec.models.covariances import lag_patterns, predictors, unbiased_weights
+from sphere_ec.models.covariances import predictors
 from sphere_ec.models.design import Design
 from sphere_ec.models.effects import Effects
 from sphere_ec.models.residuals import Residuals
-from sphere_ec.models.roughness import typical_step
 from sphere_ec.threads import thread_map
 
-# Autocorrelations are smoothed by this many times the data's own kernel, and by a sigma of one edge at least.
-_SMOOTHING = 1.5
-_MOST_STEPS = 200
 # Values in a block of points, which should stay in the cache.
 _BLOCK = 2**16
 
@@ -41,37 +36,6 @@ class Whitened:
 
 def _blocks(points: Array, width: int) -> list[Array]:
     return np.array_split(points, math.ceil(len(points) / max(16, _BLOCK // width)))
-
-
-def autocorrelations(residuals: Residuals, order: int) -> Array:
-    """The errors' autocorrelations at lags 1 to `order`, (order, points), corrected for the design."""
-    unit, basis = residuals.unit, residuals.design.basis
-    observed = np.ones((order + 1, len(unit)))
-
-    def add_products(points: Array) -> None:
-        rows = unit[points]
-        for lag in range(1, order + 1):
-            observed[lag, points] = 2 * np.einsum("vi,vi->v", rows[:, lag:], rows[:, :-lag], dtype=np.float64)
-
-    thread_map(add_products, _blocks(np.flatnonzero(residuals.domain.mask), unit.shape[1]))
-    covariances = unbiased_weights(basis, lag_patterns(unit.shape[1], range(order + 1)), observed)
-    return np.clip(covariances[1:] / np.maximum(covariances[0], 1e-6), -1, 1)
-
-
-def diffused(values: Array, domain: Domain, sigma: float) -> Array:
-    """Flat maps, averaged with their neighbours until that is like a kernel of `sigma` edges.
-
-    Going by edges, it never leaves the mask or crosses between structures, and needs no unit of length.
-    """
-    edges = domain._cells.of_dimension(1)
-    links = scipy.sparse.csr_array((np.ones(len(edges)), edges.T), shape=(domain._size,) * 2)
-    links = links + links.T + scipy.sparse.eye_array(domain._size)
-    step = scipy.sparse.diags_array(1 / links.sum(axis=1)) @ links
-    moves = max(2 * len(edges) / (2 * len(edges) + domain.n_points), 1e-3)
-    smooth = values.T
-    for _ in range(min(round(domain.dim * sigma**2 / moves), _MOST_STEPS)):
-        smooth = step @ smooth
-    return smooth.T
 
 
 def _whiten(series: Array, filters: Array) -> Array:
@@ -130,9 +94,6 @@ def whitened_fit(residuals: Residuals, fitted: Array, contrast: Contrast, order:
     inside = np.flatnonzero(domain.mask)
     with single_threaded_blas():
         correlations = autocorrelations(residuals, order)
-        if domain._geometry is not None:
-            own_sigma = 1 / max(math.sqrt(2) * typical_step(residuals), 1e-3)
-            correlations = diffused(correlations, domain, max(1.0, _SMOOTHING * own_sigma))
         common = _mean_design(design, correlations[:, inside].mean(axis=1))
         solver = _Solver(design.basis, contrast.axes, order)
         coefficients, tested = np.full((2, len(contrast.axes), domain._size), np.nan)
@@ -152,7 +113,6 @@ def whitened_fit(residuals: Residuals, fitted: Array, contrast: Contrast, order:
             unit[points] = white / np.sqrt(np.einsum("vi,vi->v", white, white))[:, np.newaxis]
 
         thread_map(refit, _blocks(inside, max(unit.shape[1], design.rank**2 // 4)))
-    correlations[:, ~domain.mask.ravel()] = np.nan
     effects = Effects.of(coefficients, tested, norms, gains, design, contrast)
     return Whitened(
         Residuals(frozen(unit), common, domain), as_contrast(contrast.weights, common), effects, correlations

@@ -10,6 +10,9 @@ from sphere_ec.checks import Array
 NOMINAL = 0.05
 # A check fails where a test at the nominal family-wise error is likely to have this one or more.
 TOO_HIGH = 0.1
+# No autoregression fits real scans exactly, and what it leaves does less harm than predicted. Up to this rate a
+# whitened fit gets the advice, but passes.
+TOO_HIGH_WHEN_WHITENED = 0.3
 # Below this, a permutation test is worth suggesting for its power.
 WASTEFUL = 0.025
 
@@ -40,6 +43,10 @@ class Assumed:
     ar: int = 0
     alternative: str = "two-sided"
 
+    def tolerates(self, rate: float) -> bool:
+        """Whether a check passes with this predicted error rate."""
+        return rate < (TOO_HIGH_WHEN_WHITENED if self.ar else TOO_HIGH)
+
 
 @dataclass(frozen=True)
 class Check:
@@ -68,4 +75,4 @@ def error_rate(inflation: float) -> float:
 def consequence(rate: float) -> str:
     """A predicted error rate in words, with no more precision than it has."""
     size = "0.5 or more" if rate >= 0.5 else f"about {rate:.1g}"
-    return f"a family-wise error of {NOMINAL} is likely to be {size}"
+    return f"a family-wise error of {NOMINAL} may be {size}"

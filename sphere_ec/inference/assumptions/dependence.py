@@ -10,7 +10,7 @@ import scipy
 from sphere_ec.checks import Array
 from sphere_ec.inference.assumptions.base import TOO_HIGH, WASTEFUL, Assumed, Check, consequence, error_rate
 from sphere_ec.inference.assumptions.sample import Sample
-from sphere_ec.models.covariances import lag_patterns, predictors, unbiased_weights
+from sphere_ec.models.covariances import continued, expected_products, lag_patterns, unbiased_weights
 
 NAME = "dependent rows"
 _GROUPS = "give permutation_test each row's subject or family as groups= (--groups)"
@@ -29,17 +29,16 @@ def _lagged_products(rows: Array) -> Array:
     return scipy.fft.irfft(power, size)[: n // 2 + 1]
 
 
-def _correlations(sample: Sample, products: Array, far: Array) -> Array:
+def _correlations(sample: Sample, products: Array, order: int, far: Array) -> Array:
     """The errors' correlation at every lag: an autoregression, and beside it the lags `far`."""
-    order = int(np.clip(sample.df // 8, 1, 8))
     lags = np.r_[: order + 1, far[far > order]]
     observed = np.where(lags, 2, 1) * products[lags]
-    weights = unbiased_weights(sample.basis, lag_patterns(sample.n, lags), observed[:, np.newaxis])[:, 0]
+    weights = unbiased_weights(expected_products(sample.basis, lag_patterns(sample.n, lags)), observed[:, np.newaxis])[
+        :, 0
+    ]
     found = np.clip(weights / max(weights[0], 1e-6), -1, 1)
-    whitening = predictors(found[1 : order + 1])[-1]
-    spectrum = abs(scipy.fft.rfft(whitening, 1024)) ** -2.0
-    series = scipy.fft.irfft(spectrum)[: min(sample.n, 64)]
-    correlations = np.r_[series / series[0], np.zeros(sample.n - len(series))]
+    near = continued(found[1 : order + 1], min(sample.n - 1, 64))
+    correlations = np.r_[1, near, np.zeros(sample.n - 1 - len(near))]
     correlations[lags[order + 1 :]] = found[order + 1 :]
     return correlations
 
@@ -53,10 +52,17 @@ def _at_lags(sample: Sample, assumed: Assumed) -> Check:
     excess = products[1:] + _lagged_products(sample.basis)[1:] / sample.df
     z = excess / np.sqrt((sample.n - lags) / 2 * sample.unevenness)
     stands_out = z > -scipy.special.ndtri(0.001 / len(lags))
-    if abs(z[0]) < 2.9 and not stands_out.any():
+    # Runs of several rows, and slow drifts, show at the first few lags together.
+    tapers = [np.arange(count, 0, -1) for count in (1, 2, 4) if count <= len(lags)]
+    near = max(abs(taper @ z[: len(taper)]) / np.linalg.norm(taper) for taper in tapers)
+    if near < 3 and not stands_out.any():
         return Check(NAME, 1.0)
     strongest = np.argsort(-z)[:8]
-    correlations = _correlations(sample, products, lags[strongest[stands_out[strongest]]])
+    order, far = int(np.clip(sample.df // 8, 1, 8)), lags[strongest[stands_out[strongest]]]
+    if assumed.ar:
+        # The question is whether one more lag is needed. Far ones reflect the rhythm of the task.
+        order, far = min(assumed.ar + 1, len(lags)), far[:0]
+    correlations = _correlations(sample, products, order, far)
     used = np.flatnonzero(abs(correlations) > 1e-3)
     offsets = np.r_[-used[:0:-1], used]
     covariance = scipy.sparse.diags_array(list(correlations[abs(offsets)]), offsets=offsets, shape=(sample.n,) * 2)
@@ -74,7 +80,7 @@ def _at_lags(sample: Sample, assumed: Assumed) -> Check:
         remedy = f"for a time series use glm with ar=1 (--ar 1), and for repeated measures {_GROUPS}"
     if rate < WASTEFUL:
         return Check(NAME, ratio, True, f"{cause}, which costs power here: to find more, {remedy}")
-    return Check(NAME, ratio, False, f"{cause}, so {consequence(rate)}: {remedy}")
+    return Check(NAME, ratio, assumed.tolerates(rate), f"{cause}, so {consequence(rate)}: {remedy}")
 
 
 def _as_correlations(covariance: Array) -> Array:
@@ -134,7 +140,7 @@ def _between_pairs(
     pattern = scipy.sparse.csr_array((np.ones(len(first)), (first, second)), shape=(sample.n,) * 2)
     patterns = [*lag_patterns(sample.n, [0]), pattern + pattern.T]
     observed = np.array([[1], [np.vdot(sample.unit.T, patterns[1] @ sample.unit.T) / len(sample.unit)]])
-    own, shared = unbiased_weights(sample.basis, patterns, observed)[:, 0]
+    own, shared = unbiased_weights(expected_products(sample.basis, patterns), observed)[:, 0]
     covariance = patterns[0] + np.clip(shared / max(own, 1e-6), 0, 1) * patterns[1]
     ratio, rate = sample.variance_ratio(covariance), error_rate(sample.inflation(covariance))
 
@@ -147,9 +153,11 @@ def _between_pairs(
     cause = f"{things} {pair[0]} and {pair[1]} (from 0) have a correlation of {alike[top]:.2f}"
     if len(alike) > 1:
         cause += f", and {len(alike):,} pairs in all stand out"
-    remedy = f"look for a file given twice, or {_GROUPS}"
+    remedy = (
+        "look for a scan given twice, or for motion" if assumed.ar else f"look for a file given twice, or {_GROUPS}"
+    )
     if rate >= TOO_HIGH and follows_design:
-        return Check(NAME, ratio, False, f"{cause}, so {consequence(rate)}: {remedy}", pair)
+        return Check(NAME, ratio, assumed.tolerates(rate), f"{cause}, so {consequence(rate)}: {remedy}", pair)
     if alike[top] > _SAME and len(alike) <= max(1, sample.n // 10):
         return Check(NAME, ratio, False, f"{cause}: {remedy}", pair)
     if rate < WASTEFUL and products.sum() < -2.4 * np.linalg.norm(products):

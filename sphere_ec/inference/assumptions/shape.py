@@ -135,4 +135,4 @@ def check_shape(sample: Sample, assumed: Assumed) -> Check:
         remedy = "use permutation_test (--method permutation)"
     elif by_rows and assumed.errors != "independent":
         cause = "the errors are skewed in some rows or regions"
-    return Check(NAME, moments.skew, False, f"{cause}, so {consequence(rate)}: {remedy}")
+    return Check(NAME, moments.skew, assumed.tolerates(rate), f"{cause}, so {consequence(rate)}: {remedy}")

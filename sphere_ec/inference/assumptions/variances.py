@@ -14,8 +14,9 @@ from sphere_ec.inference.assumptions.sample import Sample, column_means, row_spa
 # Subjects always differ in scale. If that has nothing to do with the design it is as likely to cost as to gain, so
 # the parametric test is failed only where the draw has been this bad, and a permutation test never.
 _TOO_HIGH_BY_LUCK = 0.25
-# An odd row has this many times the median variance, and lies this many times as far above it as the 90th percentile.
-_ODD_RATIO, _ODD_DISTANCE = 9, 12
+# An odd row's variance lies this many times as far above the median as the 90th percentile does. It is named if it
+# is the first of these multiples of the median, and fails the check at the second.
+_ODD_DISTANCE, _NAMED_RATIO, _FAILING_RATIO = 12, 4, 11
 
 
 def _sandwich_weights(sample: Sample) -> Array:
@@ -64,9 +65,11 @@ def check_variances(sample: Sample, assumed: Assumed) -> Check:
         if local_rate >= TOO_HIGH:
             ratio, rate, where = max(local), local_rate, " in part of the domain"
     remedy = 'use permutation_test with variances="unequal" (--variances unequal)'
+    if assumed.ar:
+        remedy = "look for motion or spikes that go with the task, and add them to the design"
     if rate >= TOO_HIGH:
         cause = f"the rows' variances differ with their weights in the contrast{where}, so {consequence(rate)}"
-        return Check("variances", ratio, False, f"{cause}: {remedy}")
+        return Check("variances", ratio, assumed.tolerates(rate), f"{cause}: {remedy}")
     if rate < WASTEFUL:
         return Check("variances", ratio, True, f"unequal variances cost power here: to find more, {remedy}")
     return Check("variances", ratio)
@@ -76,7 +79,7 @@ def check_odd_rows(sample: Sample, assumed: Assumed) -> Check:
     """The value is the largest of the rows' standard deviations, over the median one."""
     variances = sample.variances
     usual = np.sort(variances[sample.seen])[9 * (np.count_nonzero(sample.seen) - 1) // 10]
-    limit = max(_ODD_RATIO, 1 + _ODD_DISTANCE * (usual - 1))
+    limit = max(_NAMED_RATIO, 1 + _ODD_DISTANCE * (usual - 1))
     odd = sorted(np.flatnonzero(sample.seen & (variances > limit)).tolist(), key=lambda row: -variances[row])
     value = float(np.sqrt(variances[sample.seen].max()))
     evidence = np.where(sample.seen, sample.mean_squares * sample.df / sample.room, np.nan)
@@ -89,4 +92,6 @@ def check_odd_rows(sample: Sample, assumed: Assumed) -> Check:
         listed = ", ".join(map(str, odd[:5])) + (f" and {len(odd) - 5} more" if len(odd) > 5 else "")
         cause = f"rows {listed} (from 0) lie up to {value:.3g} times as far from the fit as the median row does"
     advice = f"{cause}: look for a wrong unit, file or alignment, and mend it or leave it out"
-    return Check("odd rows", value, assumed.errors == "independent", advice, tuple(odd[:5]), evidence)
+    # Within a small group it is uncertain whose errors are the large ones, so the residuals must show it too.
+    is_gross = value**2 > _FAILING_RATIO and np.nanmax(evidence) > 0.75 * _FAILING_RATIO * np.nanmedian(evidence)
+    return Check("odd rows", value, assumed.errors == "independent" or not is_gross, advice, tuple(odd[:5]), evidence)

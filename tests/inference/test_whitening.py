@@ -1,0 +1,118 @@
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.linalg
+import scipy.signal
+from hypothesis import given
+from hypothesis import strategies as st
+from references import small_domains, smooth_noise
+
+import sphere_ec as sec
+from sphere_ec.domains.fields import check_fields
+from sphere_ec.models.autocorrelations import own_autocorrelations
+from sphere_ec.models.covariances import predictors
+from sphere_ec.models.design import as_design
+from sphere_ec.models.residuals import fit_model
+
+N = 60
+DESIGN = np.c_[np.ones(N), np.arange(N) // 6 % 2, np.linspace(0, 1, N)]
+BLOCKS = {"design": DESIGN, "contrast": [0, 2, 0]}
+
+
+def serial(noise, *coefficients):
+    return scipy.signal.lfilter([1], [1, *-np.array(coefficients)], noise, axis=0)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_autocorrelations_are_nipys_and_the_fit_is_generalised_least_squares(order, rng):
+    from nipy.algorithms.statistics.models.regression import ar_bias_correct, ar_bias_corrector
+
+    y, points, inverse = (
+        5 + serial(rng.normal(size=(N, 30)), 0.4),
+        sec.Complex([], n_vertices=30),
+        np.linalg.pinv(DESIGN),
+    )
+    t, f = (sec.glm(y, points, design=DESIGN, contrast=c, ar=order) for c in ([0, 2, 0], np.eye(3)[1:]))
+    expected = ar_bias_correct(y - DESIGN @ inverse @ y, order, ar_bias_corrector(DESIGN, inverse, order))
+    residuals, _ = fit_model(check_fields(y, points), as_design(DESIGN, N), 1)
+    worsleys = own_autocorrelations(residuals, order, rounds=0)
+    np.testing.assert_allclose(worsleys, expected.reshape(order, -1), atol=1e-12)
+
+    for point in (0, 17):
+        rho = [1, *t.autocorrelations[:, point]]
+        coefficients = scipy.linalg.solve_toeplitz(rho[:-1], rho[1:])
+        while len(rho) < N:
+            rho.append(coefficients @ rho[: -order - 1 : -1])
+        precision = np.linalg.inv(scipy.linalg.toeplitz(rho))
+        covariance = np.linalg.inv(DESIGN.T @ precision @ DESIGN)
+        beta = covariance @ DESIGN.T @ precision @ y[:, point]
+        errors = y[:, point] - DESIGN @ beta
+        variance = errors @ precision @ errors / (N - 3)
+        se = 2 * np.sqrt(variance * covariance[1, 1])
+        found = t.effect[point], t.se[point], t.statistic[point], t.effect_size[point]
+        assert found == pytest.approx((2 * beta[1], se, 2 * beta[1] / se, 2 * beta[1] / np.sqrt(variance)))
+        assert f.statistic[point] == pytest.approx(
+            beta[1:] @ np.linalg.solve(covariance[1:, 1:], beta[1:]) / 2 / variance
+        )
+
+
+def test_drifts_in_the_design_leave_little_bias(rng):
+    design = np.cos(np.pi * np.outer(np.arange(0.5, 120), np.arange(10)) / 120)
+    fit = sec.glm(
+        serial(rng.normal(size=(120, 2000)), 0.5), sec.Grid(2000), design=design, contrast=np.eye(10)[9], ar=1
+    )
+    assert fit.autocorrelations.mean() == pytest.approx(0.5, abs=0.015)
+
+
+@given(st.lists(st.floats(-1, 1), min_size=1, max_size=5))
+def test_any_autocorrelations_give_a_stationary_process(correlations):
+    assert (abs(np.roots(predictors(np.array(correlations))[-1])) < 1).all()
+
+
+def test_whitening_restores_the_variance_of_t_where_autocorrelation_varies(rng):
+    noise, grid = smooth_noise(rng, N, (60, 60), 0.7), sec.Grid((60, 60))
+    y = np.where(np.arange(60) < 30, serial(noise, 0.6), noise).astype(np.float32)
+    with pytest.warns(sec.DataWarning, match="ar=1"):
+        assert sec.glm(y, grid, **BLOCKS).statistic[:, :30].std() > 1.3
+    fit = sec.glm(y, grid, ar=1, **BLOCKS)
+    for half, rho in ((np.s_[:, :28], 0.6), (np.s_[:, 32:], 0)):
+        assert fit.autocorrelations[0][half].mean() == pytest.approx(rho, abs=0.07)
+        assert fit.statistic[half].std() == pytest.approx(1.02, abs=0.12)
+    assert fit.lkc.lkc == pytest.approx(sec.glm(noise, grid, **BLOCKS).lkc.lkc, rel=0.05)
+    assert fit.to_dict(method="gkf")["ar"] == 1 and "AR(1)" in repr(fit)
+
+
+def test_too_low_an_order_is_noticed(rng):
+    y, model = serial(rng.normal(size=(120, 400)), 0.1, 0.5), {"design": np.c_[np.ones(120), np.arange(120) // 15 % 2]}
+    with pytest.warns(sec.DataWarning, match="even after ar=1.*raise ar"):
+        sec.glm(y, sec.Grid(400), contrast=[0, 1], ar=1, **model)
+    assert sec.glm(y, sec.Grid(400), contrast=[0, 1], ar=2, **model).checks["passed"].all()
+
+
+@pytest.mark.parametrize("domain", small_domains()[:-1], ids=repr)
+def test_masks_dependent_columns_and_the_callers_array(domain, rng):
+    y = serial(rng.normal(size=(N, *domain.shape)), 0.3)
+    before = y.copy()
+    fit = sec.glm(y, domain, ar=1, **BLOCKS)
+    twice = sec.glm(y, domain, design=np.c_[DESIGN, 3 * DESIGN[:, 2]], contrast=[0, 2, 0, 0], ar=1)
+    np.testing.assert_allclose(twice.statistic, fit.statistic, atol=1e-8)
+    np.testing.assert_array_equal(y, before)
+    for values in (fit.statistic, fit.se, fit.autocorrelations[0]):
+        np.testing.assert_array_equal(np.isfinite(values), domain.mask)
+
+
+@pytest.mark.parametrize(("ar", "message"), [(-1, "between 0"), (0.4, "integer"), (True, "integer"), (6, "needs 60")])
+def test_refusals(ar, message, rng):
+    with pytest.raises(sec.InputError, match=message):
+        sec.glm(rng.normal(size=(N, 9)), sec.Grid(9), ar=ar, **BLOCKS)
+
+
+@pytest.mark.filterwarnings("ignore:dropped")
+def test_houses_differ_from_faces_in_a_real_run(data):
+    from nilearn.glm.first_level import make_first_level_design_matrix
+
+    fields, domain = sec.read(data / "timeseries/run1_bold.nii.gz")
+    events = pd.read_csv(data / "timeseries/run1_events.tsv", sep="\t")
+    design = make_first_level_design_matrix(2.5 * np.arange(len(fields)), events)
+    fit = sec.glm(fields, domain, design=design, contrast=pd.Series({"house": 1, "face": -1}), ar=1)
+    assert fit.peaks()["statistic"].max() > fit.threshold() > 3.5
