@@ -13,7 +13,9 @@ from sphere_ec.estimators.isotropic import isotropic
 from sphere_ec.estimators.mean_ec import MeanEC, mean_ec
 from sphere_ec.estimators.regression import lkc_regression
 from sphere_ec.estimators.warping import bhpe, warp
-from sphere_ec.inference.compare import Comparison, compare
+from sphere_ec.inference.compare import compare, compare_scales
+from sphere_ec.inference.comparing.result import Comparison
+from sphere_ec.inference.comparing.scales import ScaleComparison
 from sphere_ec.inference.fit import GLMFit
 from sphere_ec.inference.glm import glm
 from sphere_ec.inference.permutation.result import PermutationTest
@@ -22,7 +24,9 @@ from sphere_ec.io.reading import read
 from sphere_ec.io.spectra import read_spectrum
 from sphere_ec.io.surfaces import read_mesh
 from sphere_ec.io.writing import write
+from sphere_ec.preparation.degrading import degrade
 from sphere_ec.preparation.smoothing import smooth
+from sphere_ec.preparation.stokes import polarization
 from sphere_ec.theory.curvatures import lkc_from_fwhm, lkc_from_resels, lkc_from_spectrum
 from sphere_ec.theory.fields import ChiSquared, FisherF, Gaussian, Hotelling, StudentT
 from sphere_ec.theory.kinematic import expected_ec, threshold
@@ -52,12 +56,15 @@ __all__ = [
     "MinkowskiFunctionals",
     "PermutationTest",
     "Persistence",
+    "ScaleComparison",
     "Sphere",
     "StudentT",
     "__version__",
     "betti_curves",
     "bhpe",
     "compare",
+    "compare_scales",
+    "degrade",
     "ec_curve",
     "euler_characteristic",
     "expected_ec",
@@ -72,6 +79,7 @@ __all__ = [
     "minkowski_functionals",
     "permutation_test",
     "persistence",
+    "polarization",
     "read",
     "read_mesh",
     "read_spectrum",
