@@ -1,8 +1,7 @@
-"""The basins of a signed map on a graph, and the passes between them.
+"""The basins of a signed map on a graph, and the passes between them. See `columns` for the graph's tables.
 
-A point's key is its magnitude in the high 32 bits and its number in the low ones, with every bit inverted if its value
-is negative. A magnitude is any integer that rises with the absolute value, and 0 for a point that does not count. So
-the steepest way up from a point of either sign is a maximum of integers, which needs no branch.
+A point's key is its magnitude, with every bit inverted if its value is negative. A magnitude is any int32 that rises
+with the absolute value, and 0 for a point that does not count. Keys run on to the end of a slice, and the last is 0.
 """
 
 from __future__ import annotations
@@ -10,94 +9,98 @@ from __future__ import annotations
 import numpy as np
 
 from sphere_ec.checks import Array
+from sphere_ec.kernels.intrinsics import lowest_bit
+from sphere_ec.kernels.columns import LANES, crossings, steepest
 from sphere_ec.kernels.options import index, inlined, kernel
 
 LOW = 2**32 - 1
-# Added to the labels of negative basins, so that one comparison tells "another basin of the same sign".
-NEGATIVE = 2**31
-# Passes wait in a table of this many bits, where the highest between two basins replaces the others.
+# Passes wait in a table with so many bits to a slot, where the highest between two basins replaces the others.
 _SLOT_BITS = 12
-_RUN = 1024
+
+
+@inlined
+def neighbour(heads: Array, table: Array, column: int, lane: int) -> int:
+    """The point in one lane of a column."""
+    head = np.int64(heads[index(column)])
+    return index(head + np.int64(lane) if head >= 0 else np.int64(table[index(~head), index(lane)]))
+
+
+@inlined
+def magnitude(key: int) -> int:
+    """A key without its sign."""
+    return np.int64(key) ^ (np.int64(key) >> 63)
 
 
 @kernel
 def float_keys(bits: Array, positive: bool, negative: bool, keys: Array) -> None:
     """The keys of float32 values, given as int32, of which only the chosen signs count."""
-    if_positive, if_negative = np.int64(positive) * (2**31 - 1), np.int64(negative) * (2**31 - 1)
+    if_positive, if_negative = np.int32(positive * (2**31 - 1)), np.int32(negative * (2**31 - 1))
     for i in range(index(len(bits))):
-        value = np.int64(bits[i])
-        magnitude = value & (if_negative if value < 0 else if_positive)
-        keys[i] = (magnitude << 32 | np.int64(i)) ^ (value >> 63)
+        keys[i] = (bits[i] & (if_negative if bits[i] < 0 else if_positive)) ^ (bits[i] >> 31)
 
 
 @kernel
-def label(keys: Array, starts: Array, neighbours: Array, labels: Array, tops: Array) -> int:
-    """Number the basins, and give their count. `labels` gets each point's, and `tops` each basin's highest point."""
-    size, count = index(len(keys)), 0
+def label(keys: Array, starts: Array, heads: Array, table: Array, flags: Array, labels: Array, tops: Array) -> int:
+    """Number the basins, and give their count. `labels` gets each point's, and `tops` each basin's highest point.
+
+    `labels` is twice as long as `keys`. `flags` gets a bit for each neighbour that is higher and in another basin.
+    """
+    size, count, one = index(len(keys)), index(0), index(1)
+    for part in range(len(starts) - 1):
+        steepest(keys, heads, table, flags, part * LANES, starts[part], starts[part + 1], labels, len(keys) - 1)
+    # Jumps of doubling length bring nearly every point to its top, so that the last loop is predictable.
     for i in range(size):
-        flip = keys[i] >> 63
-        best = keys[i] ^ flip
-        for at in range(index(starts[i]), index(starts[i + index(1)])):
-            best = max(best, keys[neighbours[at]] ^ flip)
-        above = index(best & LOW)
-        labels[i] = labels[above] if above < i else above
-        tops[count] = i
-        count += above == i
-    # Jumps of doubling length bring nearly every point to its top, so that the loop after them is predictable.
-    for i in range(size):
-        labels[size - index(1) - i] = labels[labels[size - index(1) - i]]
-    for i in range(size):
-        labels[i] = labels[labels[labels[i]]]
-    for i in range(size):
-        top = labels[labels[i]]
-        if labels[top] != top:
-            while labels[top] != top:
-                labels[top] = labels[labels[top]]
-                top = labels[top]
-        labels[i] = top
-    numbers = tops[len(tops) - len(keys) :]
+        above = labels[i]
+        tops[count], labels[i] = i, labels[above]
+        count += index(above == i)
     for basin in range(count):
-        numbers[tops[basin]] = basin + (NEGATIVE if keys[tops[basin]] < 0 else 0)
+        labels[tops[basin]] = labels[size + basin] = size + basin
     for i in range(size):
-        labels[i] = numbers[labels[i]]
+        labels[size - one - i] = labels[labels[size - one - i]]
+    for i in range(size):
+        top = labels[labels[labels[i]]]
+        while top < size:
+            labels[top] = labels[labels[top]]
+            top = labels[top]
+        labels[i] = top
+    for i in range(size):
+        labels[i] -= size
+    for part in range(len(starts) - 1):
+        crossings(labels, heads, table, flags, part * LANES, starts[part], starts[part + 1])
     return count
 
 
-@inlined
-def _magnitude(key: int) -> int:
-    return (key ^ (key >> 63)) >> 32
-
-
 @kernel
-def passes(keys: Array, starts: Array, neighbours: Array, labels: Array, levels: Array, pairs: Array) -> int:
-    """List edges between basins of one sign, among them the highest for each two. Returns how many, or -1 if the
-    arrays are too short. `levels` gets each one's magnitude over its row in `pairs`, which gets its two basins.
+def passes(
+    keys: Array, owners: Array, heads: Array, table: Array, words: Array, labels: Array, levels: Array, pairs: Array
+) -> int:
+    """List edges between basins, among them the highest for each two. Returns how many, or -1 if there is no room.
+
+    `words` are the flags of `label`, four columns to each, and `owners` the first point of each column's slice.
+    `levels` gets each edge's magnitude over its row in `pairs`, which gets its two basins.
     """
-    waiting, heights = np.zeros(2**_SLOT_BITS, np.int64), np.zeros(2**_SLOT_BITS, np.int64)
-    crossings = np.empty(_RUN + len(keys) if len(neighbours) else 1, np.uint64)
-    count, i, size = 0, index(0), index(len(keys))
-    while i < size:
-        found = index(0)
-        while i < size and found < _RUN:
-            after = np.uint32(labels[i] + np.uint32(1))
-            for at in range(index(starts[i]), index(starts[i + index(1)])):
-                other = neighbours[at]
-                crossings[found] = i << index(32) | other
-                found += index(np.uint32(labels[other] - after) < np.uint32(NEGATIVE // 2))
-            i += index(1)
-        if count + np.int64(found) + len(waiting) > len(pairs):
+    waiting, count = np.empty((2**_SLOT_BITS, 2), np.int64), 0
+    for slot in range(len(waiting)):
+        waiting[slot, 0] = waiting[slot, 1] = 0
+    for word in range(index(len(words))):
+        bits = words[word]
+        if count + 64 + len(waiting) > len(pairs):
             return -1
-        for k in range(found):
-            one, other = crossings[k] >> index(32), crossings[k] & index(LOW)
-            level = min(_magnitude(keys[one]), _magnitude(keys[other]))
-            pair = np.int64(labels[one] & (NEGATIVE - 1)) << 32 | np.int64(labels[other] & (NEGATIVE - 1))
+        while bits:
+            place = lowest_bit(bits)
+            bits &= bits - index(1)
+            column, lane = index(4) * word + (place >> index(4)), place & index(LANES - 1)
+            point = owners[column] + lane
+            one, other = np.int64(labels[point]), np.int64(labels[neighbour(heads, table, column, lane)])
+            pair, level = one << 32 | other, magnitude(keys[point])
             slot = index(pair) * index(0x9E3779B97F4A7C15) >> index(64 - _SLOT_BITS)
-            if waiting[slot] != pair:
-                levels[count], pairs[count] = heights[slot] << 32 | count, waiting[slot]
-                count += heights[slot] > 0
-                waiting[slot], heights[slot] = pair, 0
-            heights[slot] = max(heights[slot], level)
-    for slot in range(index(len(waiting))):
-        levels[count], pairs[count] = heights[slot] << 32 | count, waiting[slot]
-        count += heights[slot] > 0
+            known, height = waiting[slot, 0], waiting[slot, 1]
+            # Arithmetic rather than branches, which would be unpredictable.
+            levels[index(count)], pairs[index(count)] = height << 32 | count, known
+            count += (known != pair) & (height > 0)
+            gain = level - height
+            waiting[slot, 0], waiting[slot, 1] = pair, level - (gain & (gain >> 63) & -np.int64(known == pair))
+    for slot in range(len(waiting)):
+        levels[count], pairs[count] = waiting[slot, 1] << 32 | count, waiting[slot, 0]
+        count += waiting[slot, 1] > 0
     return count

@@ -6,15 +6,13 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.basins import LOW, NEGATIVE
-from sphere_ec.kernels.intrinsics import prefetch
+from sphere_ec.kernels.basins import LOW, magnitude, neighbour
+from sphere_ec.kernels.intrinsics import lowest_bit, prefetch
+from sphere_ec.kernels.columns import LANES, beyond
 from sphere_ec.kernels.options import index, inlined, kernel
-
-_BLOCK = 128
 
 
 @inlined
@@ -60,7 +58,7 @@ def integrate(
     for k in range(len(entries) - 1, -1, -1):
         prefetch(labels, entries[max(k - 16, 0)])
         point = entries[k]
-        piece = _root(parents, labels[point] & (NEGATIVE - 1))
+        piece = _root(parents, labels[point])
         above = latest[piece]
         if above >= 0:
             integrals[above] = _raised(extents[piece], powers[piece]) * (heights[above] - heights[k])
@@ -90,82 +88,117 @@ def integrate(
 
 
 @kernel
-def counted_entries(keys: Array) -> int:
-    """Move the keys of the points that count to the front, without their signs, and give their number."""
-    count = index(0)
-    for i in range(index(len(keys))):
-        key = keys[i] ^ (keys[i] >> 63)
-        keys[count] = key
-        count += index(key > LOW)
-    return numba.int64(count)
+def list_entries(keys: Array, items: Array, thin: bool, entries: Array) -> int:
+    """Each point's magnitude over its item, or over its own number if `items` is empty. Gives how many there are.
+
+    With `thin`, those of magnitude 0 are left out, which pays if they are many.
+    """
+    size, count = index(len(keys)), index(0)
+    for i in range(size):
+        entries[i] = magnitude(keys[i]) << 32 | np.int64(items[i] if len(items) else i)
+    if not thin:
+        return size
+    for i in range(size):
+        entries[count] = entries[i]
+        count += index(entries[i] > LOW)
+    return count
 
 
 @inlined
-def _potential(key: int, height_power: float) -> float:
-    return _raised(np.float64(np.int32(key >> 32).view(np.float32)), height_power + 1)
+def _height(entry: int) -> float:
+    return np.float64(np.int32(entry >> 32).view(np.float32))
 
 
 @kernel
 def largest_integral(
     entries: Array, levels: Array, pairs: Array, labels: Array, sizes: Array, powers: Array, height_power: float
 ) -> float:
-    """The largest of the integrals, for magnitudes that are the bits of float32 values."""
-    parents = np.empty(len(powers), np.uint32)
-    # A row for each piece: its extent, that to the power E, the potential at which it last grew, its best integral.
-    state = np.zeros((len(powers), 4))
-    for basin in range(len(parents)):
-        parents[basin] = basin
-    k = len(entries) - 1
+    """The largest of the integrals, for magnitudes that are the bits of float32 values.
+
+    Whenever extent^E rises at the level h, all the piece's integrals gain that rise times h^(H + 1) / (H + 1).
+    """
+    # Each basin's piece, and the next basin in a ring of all those of that piece.
+    pieces, following = np.empty(len(powers), np.uint32), np.empty(len(powers), np.uint32)
+    # A row for each piece: its extent, that to the power E, its best integral, and its number of basins.
+    state = np.empty((len(powers), 4))
+    for basin in range(len(powers)):
+        pieces[basin] = following[basin] = basin
+        state[basin, 0], state[basin, 1], state[basin, 2], state[basin, 3] = 0, 0, 0, 1
+    left, power, one_less = index(len(entries)), height_power + 1, index(1)
+    usual = powers[0] if height_power == 2 else np.nan
+    for basin in range(len(powers)):
+        usual = usual if powers[basin] == usual else np.nan
     for waiting in range(len(levels) - 1, -2, -1):
         level = levels[waiting] if waiting >= 0 else 0
-        while k >= 0 and entries[k] > level | LOW:
-            ahead = entries[max(k - 16, 0)] & LOW
-            prefetch(labels, ahead)
-            prefetch(sizes, ahead)
-            point, potential = index(entries[k] & LOW), _potential(entries[k], height_power)
-            piece = _root(parents, labels[point] & (NEGATIVE - 1))
-            state[piece, 3] += state[piece, 1] * (state[piece, 2] - potential)
-            state[piece, 0] += sizes[point]
-            state[piece, 1], state[piece, 2] = _raised(state[piece, 0], powers[piece]), potential
-            k -= 1
-        if waiting >= 0:
-            pair, potential = pairs[level & LOW], _potential(level, height_power)
-            one, other = _root(parents, pair >> 32), _root(parents, pair & LOW)
-            if one != other:
-                if state[other, 0] > state[one, 0]:
-                    one, other = other, one
-                first = state[one, 3] + state[one, 1] * (state[one, 2] - potential)
-                second = state[other, 3] + state[other, 1] * (state[other, 2] - potential)
-                state[one, 0] += state[other, 0]
-                state[one, 1], state[one, 2] = _raised(state[one, 0], powers[one]), potential
-                state[one, 3], parents[other] = max(first, second), one
+        # The usual powers have loops of their own, which take a third of the instructions.
+        while usual == 1 and left and entries[left - one_less] > level | LOW:
+            left -= one_less
+            item, height = index(entries[left] & LOW), _height(entries[left])
+            piece, size = pieces[labels[item]], sizes[item]
+            state[piece, 0] += size
+            state[piece, 2] += size * height * height * height
+        while usual == 0.5 and left and entries[left - one_less] > level | LOW:
+            left -= one_less
+            item, height = index(entries[left] & LOW), _height(entries[left])
+            piece = pieces[labels[item]]
+            extent = state[piece, 0] + sizes[item]
+            weight = np.sqrt(extent)
+            state[piece, 2] += (weight - state[piece, 1]) * (height * height * height)
+            state[piece, 0], state[piece, 1] = extent, weight
+        while left and entries[left - one_less] > level | LOW:
+            left -= one_less
+            item = index(entries[left] & LOW)
+            piece = pieces[labels[item]]
+            extent = state[piece, 0] + sizes[item]
+            weight = _raised(extent, powers[piece])
+            state[piece, 2] += (weight - state[piece, 1]) * _raised(_height(entries[left]), power)
+            state[piece, 0], state[piece, 1] = extent, weight
+        if waiting < 0:
+            break
+        one, other = pieces[index(pairs[level & LOW] >> 32)], pieces[index(pairs[level & LOW] & LOW)]
+        if one == other:
+            continue
+        if state[other, 3] > state[one, 3]:
+            one, other = other, one
+        extent, potential = state[one, 0] + state[other, 0], _raised(_height(level), power)
+        weight = _raised(extent, powers[one])
+        if usual == 1:
+            state[one, 1], state[other, 1] = state[one, 0], state[other, 0]
+        first = state[one, 2] + (weight - state[one, 1]) * potential
+        second = state[other, 2] + (weight - state[other, 1]) * potential
+        state[one, 0], state[one, 1], state[one, 2] = extent, weight, max(first, second)
+        state[one, 3] += state[other, 3]
+        member = other
+        while pieces[member] == other:
+            pieces[member], member = one, following[member]
+        following[one], following[other] = following[other], following[one]
     best = 0.0
-    for basin in range(len(parents)):
-        if parents[basin] == basin:
-            best = max(best, state[basin, 3] + state[basin, 1] * state[basin, 2])
-    return best / (height_power + 1)
+    for basin in range(len(powers)):
+        best = max(best, state[basin, 2])
+    return best / power
 
 
 @kernel
 def largest_clusters(
-    maps: Array, signs: Array, level: float, starts: Array, neighbours: Array, sizes: Array, found: Array
+    maps: Array, signs: Array, level: float, starts: Array, heads: Array, table: Array, sizes: Array, found: Array
 ) -> None:
     """Put each map's largest extent, largest mass and number of clusters in a row of `found`."""
-    size, first_sign, last_sign = maps.shape[1], signs[0], signs[-1]
+    size = maps.shape[1]
     seen, queue = np.zeros(size, np.uint8), np.empty(size * len(signs), np.uint32)
-    # Rounding keeps the order, so this screen, in the maps' own type, lets through all that pass.
-    screen = maps.dtype.type(level)
+    # Rounding keeps the order, so a screen in the maps' own type lets through all that pass.
+    high = maps.dtype.type(level if max(signs[0], signs[-1]) > 0 else np.nan)
+    low = maps.dtype.type(-level if min(signs[0], signs[-1]) < 0 else np.nan)
     for row in range(len(maps)):
         values, queued = maps[row], 0
-        for block in range(0, size, _BLOCK):
-            passing, stop = np.int32(0), min(block + _BLOCK, size)
-            for i in range(index(block), index(stop)):
-                passing |= np.int32((first_sign * values[i] >= screen) | (last_sign * values[i] >= screen))
-            if not passing:
-                continue
-            for side in range(len(signs)):
-                sign, mark = signs[side], np.uint8(1 << side)
-                for seed in range(index(block), index(stop)):
+        for block in range(0, size, 64):
+            seeds = (
+                beyond(values, block, high, low) if block + 64 <= size else (index(1) << index(size - block)) - index(1)
+            )
+            while seeds:
+                seed = index(block) + lowest_bit(seeds)
+                seeds &= seeds - index(1)
+                for side in range(len(signs)):
+                    sign, mark = signs[side], np.uint8(1 << side)
                     if not sign * values[seed] >= level or seen[seed] & mark:
                         continue
                     turn, extent, mass = queued, 0.0, 0.0
@@ -177,8 +210,8 @@ def largest_clusters(
                         turn += 1
                         extent += sizes[point]
                         mass += sizes[point] * (sign * values[point] - level)
-                        for at in range(index(starts[point]), index(starts[point + 1])):
-                            other = neighbours[at]
+                        for column in range(starts[point // LANES], starts[point // LANES + 1]):
+                            other = neighbour(heads, table, column, point % LANES)
                             if sign * values[other] >= level and not seen[other] & mark:
                                 queue[queued] = other
                                 seen[other] |= mark

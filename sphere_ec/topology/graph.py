@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -16,12 +17,13 @@ from sphere_ec.domains.mesh import Mesh
 from sphere_ec.domains.sphere import Sphere
 from sphere_ec.errors import InputError
 from sphere_ec.memory import require_memory
+from sphere_ec.threads import spans
 
 # (E, H). E is one number, or one for each point, which must be the same throughout each connected part.
 Powers = tuple["float | Array", float]
 
-# Labels keep two bits to spare, and the places of neighbours are 32-bit.
-_MOST_POINTS, _MOST_NEIGHBOURS = 2**30, 2**32 - 1
+# Labels run up to twice the number of points, and columns are numbered in 32 bits.
+_MOST_POINTS, _MOST_NEIGHBOURS = 2**30, 2**34
 
 
 def default_extent_power(domain: Domain) -> float:
@@ -29,29 +31,40 @@ def default_extent_power(domain: Domain) -> float:
     return 1.0 if isinstance(domain, Mesh | Sphere) else 0.5
 
 
-def _neighbour_lists(cells: Cells, points: Array) -> tuple[Array, Array]:
-    """Where each point's neighbours start, and those neighbours by their places in `points`."""
+def _nearby_order(cells: Cells) -> Array:
+    """The kept points, in an order in which neighbours are close."""
+    if cells.well_ordered:
+        return np.flatnonzero(cells.mask)
+    edges = cells.edges
+    matrix = scipy.sparse.csr_array((np.ones(len(edges), bool), edges.T), shape=(cells.size,) * 2)
+    order = scipy.sparse.csgraph.reverse_cuthill_mckee(matrix).astype(np.int64)
+    return order[cells.mask[order]]
+
+
+def _columns(cells: Cells, points: Array) -> tuple[Array, Array, Array]:
+    """Where each slice's columns start, their heads, and the table: see `kernels.columns`."""
+    lanes = kernels.columns.LANES
     places = np.empty(cells.size, np.uint32)
     places[points] = np.arange(len(points), dtype=np.uint32)
-    starts = np.zeros(len(points) + 1, np.uint32)
-    neighbours = np.empty(
-        int(cells.degree * cells.size if not cells.well_ordered else cells.degree * len(points)) + 1, np.uint32
-    )
-    step, end = max(1, int(2**18 / max(cells.degree, 1))), 0
-    for first in range(0, len(points), step):
+    step = lanes * max(1, int(2**14 / max(cells.degree, 1)))
+    widths, heads, tables, n_rows = [np.zeros(1, np.int64)], [], [], 0
+    for first in range(0, len(points) + 1, step):  # At least one point is added, to fill the last slice.
         counts, others = cells.adjacent(points[first : first + step])
-        starts[first + 1 : first + 1 + step] = end + np.cumsum(counts)
-        neighbours[end : end + len(others)] = places[others]
-        end += len(others)
-    return starts, neighbours[:end]
-
-
-def _nearby_order(starts: Array, neighbours: Array) -> Array:
-    """An order of a graph's points in which neighbours are close."""
-    size = len(starts) - 1
-    links = np.ones(len(neighbours), bool), neighbours.astype(np.int64), starts.astype(np.int64)
-    matrix = scipy.sparse.csr_array(links, shape=(size, size))
-    return scipy.sparse.csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+        n_slices = min(step // lanes, len(counts) // lanes + 1)
+        width = np.pad(counts, (0, n_slices * lanes - len(counts))).reshape(-1, lanes).max(axis=1)
+        columns = np.repeat(
+            np.arange(first, first + n_slices * lanes, dtype=np.uint32).reshape(-1, lanes), width, axis=0
+        )
+        own = np.arange(len(counts))
+        # A point's neighbours go down its lane, from the first column of its slice.
+        offsets = ((np.cumsum(width) - width)[own // lanes] - (np.cumsum(counts) - counts)) * lanes + own % lanes
+        columns.ravel()[np.repeat(offsets, counts) + lanes * np.arange(len(others))] = places[others]
+        listed = (np.diff(columns) != 1).any(axis=1)
+        widths.append(width)
+        heads.append(np.where(listed, ~(n_rows + np.cumsum(listed) - 1), columns[:, 0]).astype(np.int32))
+        tables.append(columns[listed])
+        n_rows += len(tables[-1])
+    return np.cumsum(np.concatenate(widths)), np.concatenate(heads), np.concatenate(tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +77,13 @@ class PointGraph:
         The flat index of each point in the domain.
     sizes : (m,) array
         Each point's area on a sphere or on a mesh with vertices, and otherwise 1.
-    starts, neighbours : arrays
-        The neighbours of point i are neighbours[starts[i] : starts[i + 1]].
+    columns : tuple of arrays
+        The neighbours, as `kernels.columns` takes them.
     """
 
     points: Array
     sizes: Array
-    starts: Array
-    neighbours: Array
+    columns: tuple[Array, Array, Array]
 
     @classmethod
     def of(cls, domain: Domain) -> PointGraph:
@@ -80,19 +92,41 @@ class PointGraph:
         remedy = "use a coarser domain, or a mask that keeps less"
         if domain.n_points > _MOST_POINTS or domain.n_points * cells.degree > _MOST_NEIGHBOURS:
             raise InputError(f"{what} has too many points or edges to number: {remedy}")
-        require_memory(4 * domain._size + (24 + 4 * cells.degree) * domain.n_points, what, remedy)
-        points = np.flatnonzero(domain.mask)
-        starts, neighbours = _neighbour_lists(cells, points)
-        if not cells.well_ordered:
-            points = points[_nearby_order(starts, neighbours)]
-            starts, neighbours = _neighbour_lists(cells, points)
+        require_memory(4 * domain._size + (24 + 8 * cells.degree) * domain.n_points, what, remedy)
+        points = _nearby_order(cells)
         geometry = domain._geometry if isinstance(domain, Mesh | Sphere) else None
         sizes = geometry.point_sizes()[points] if geometry else np.ones(len(points))
-        return cls(*map(frozen, (points, sizes, starts, neighbours)))
+        return cls(frozen(points), frozen(sizes), _columns(cells, points))
 
     def with_sizes(self, sizes: Array) -> PointGraph:
         """The same graph with other sizes, in its own order."""
         return replace(self, sizes=frozen(np.broadcast_to(sizes, self.points.shape).astype(np.float64)))
+
+    @property
+    def starts(self) -> Array:
+        """The neighbours of point i are neighbours[starts[i] : starts[i + 1]]. Both are made anew at each use."""
+        return np.cumsum(np.concatenate([[0], *(counts for counts, _ in self._lists())]))[: len(self.points) + 1]
+
+    @property
+    def neighbours(self) -> Array:
+        """See `starts`."""
+        return np.concatenate([others for _, others in self._lists()])
+
+    def _lists(self) -> Iterator[tuple[Array, Array]]:
+        """In parts: how many neighbours each point has, and those neighbours."""
+        (starts, heads, table), lanes = self.columns, kernels.columns.LANES
+        for first, last in spans(len(starts) - 1, 2**9):
+            own = heads[starts[first] : starts[last]]
+            columns = own[:, np.newaxis] + np.arange(lanes, dtype=np.int32)
+            columns[own < 0] = table[~own[own < 0]]
+            points = np.repeat(
+                np.arange((last - first) * lanes).reshape(-1, lanes), np.diff(starts[first : last + 1]), 0
+            )
+            real = columns != first * lanes + points
+            yield (
+                np.bincount(points[real], minlength=(last - first) * lanes),
+                columns[real][np.argsort(points[real], kind="stable")],
+            )
 
     def _checked(self, maps: Array) -> Array:
         if maps.shape[-1] != len(self.points):
@@ -106,9 +140,9 @@ class PointGraph:
         entries = counted[np.argsort(abs(values[counted]))]
         del counted
         basins = _Basins(self)
-        basins.keys[:] = np.arange(len(values))
-        basins.keys[entries] += np.arange(1, len(entries) + 1) << 32
-        np.invert(basins.keys, out=basins.keys, where=values < 0)
+        keys = basins.keys[: len(values)]
+        keys[entries] = np.arange(1, len(entries) + 1)
+        np.invert(keys, out=keys, where=values < 0)
         levels, extent_powers = basins.find(powers[0])
         heights, enhanced = abs(values[entries]).astype(np.float64), np.zeros(len(values))
         tree = levels, basins.pairs, basins.labels
@@ -126,40 +160,54 @@ class PointGraph:
         forming_level). What is left out by None is 0. TFCE takes the values as float32. It all runs on this thread.
         """
         maps, found = self._checked(maps), np.zeros((len(maps), 4))
-        starts, neighbours, sizes = frozen(self.starts), frozen(self.neighbours), frozen(self.sizes)
         if forming_level is not None:
-            sides = np.array(signs, maps.dtype)
-            kernels.enhancement.largest_clusters(maps, sides, float(forming_level), starts, neighbours, sizes, found)
+            graph = *map(frozen, self.columns), frozen(self.sizes)
+            kernels.enhancement.largest_clusters(maps, np.array(signs, maps.dtype), float(forming_level), *graph, found)
         if tfce_powers is not None:
             basins = _Basins(self)
-            for row, values in enumerate(maps):
-                bits = frozen(values.astype(np.float32, copy=False).view(np.int32))
-                kernels.basins.float_keys(bits, 1 in signs, -1 in signs, basins.keys)
-                levels, extent_powers = basins.find(tfce_powers[0])
-                entries = basins.keys[: kernels.enhancement.counted_entries(basins.keys)]
-                entries.sort()
-                tree = levels, basins.pairs, basins.labels
-                found[row, 3] = kernels.enhancement.largest_integral(
-                    entries, *tree, sizes, extent_powers, float(tfce_powers[1])
-                )
+            found[:, 3] = [basins.largest(values, signs, tfce_powers) for values in maps]
         return found
+
+    @cached_property
+    def _sizes_are_equal(self) -> bool:
+        return bool(self.sizes.min() == self.sizes.max())
 
 
 class _Basins:
     """The arrays of `kernels.basins`, which serve one map after another."""
 
     def __init__(self, graph: PointGraph) -> None:
-        size = len(graph.points)
-        self.lists = frozen(graph.starts), frozen(graph.neighbours)
-        self.keys, self.labels = np.empty(size, np.int64), np.empty(size, np.uint32)
-        self.tops = np.empty(2 * size, np.uint32)
-        self.levels, self.pairs = np.empty((2, 2**14 + size // 8), np.int64)
+        self.graph = graph
+        self.starts, self.heads, self.table = map(frozen, graph.columns)
+        firsts = np.arange(len(self.starts), dtype=np.uint32) * np.uint32(kernels.columns.LANES)
+        self.owners, size = np.repeat(firsts[:-1], np.diff(self.starts)), int(firsts[-1])
+        self.keys, self.entries = np.zeros(size, np.int32), np.empty(size, np.int64)
+        self.labels, self.words = np.empty(2 * size, np.uint32), np.zeros(len(self.heads) // 4 + 1, np.uint64)
+        self.levels, self.pairs = np.empty((2, 2**14 + size // 16), np.int64)
 
     def find(self, extent_power: float | Array) -> tuple[Array, Array]:
         """From the keys: the ascending levels of the passes, and each basin's E."""
-        n_basins = kernels.basins.label(self.keys, *self.lists, self.labels, self.tops)
-        while (n_passes := kernels.basins.passes(self.keys, *self.lists, self.labels, self.levels, self.pairs)) < 0:
-            self.levels, self.pairs = np.empty((2, 4 * len(self.pairs)), np.int64)
+        tables, tops = (self.heads, self.table), self.entries.view(np.uint32)
+        n_basins = kernels.basins.label(self.keys, self.starts, *tables, self.words.view(np.uint16), self.labels, tops)
+        labelled = self.keys, self.owners, *tables, self.words, self.labels
+        while (n_passes := kernels.basins.passes(*labelled, self.levels, self.pairs)) < 0:
+            self.levels, self.pairs = np.empty((2, 2 * len(self.pairs)), np.int64)
         levels = self.levels[:n_passes]
         levels.sort()
-        return levels, np.broadcast_to(extent_power, self.keys.shape)[self.tops[:n_basins]].astype(np.float64)
+        if np.ndim(extent_power):
+            return levels, np.take(extent_power, tops[:n_basins], mode="clip").astype(np.float64)
+        return levels, np.full(n_basins, extent_power, np.float64)
+
+    def largest(self, values: Array, signs: Sequence[int], powers: Powers) -> float:
+        """The largest TFCE of a map."""
+        bits = frozen(values.astype(np.float32, copy=False).view(np.int32))
+        kernels.basins.float_keys(bits, 1 in signs, -1 in signs, self.keys)
+        levels, extent_powers = self.find(powers[0])
+        items, labels, sizes = self.labels[:0], self.labels, self.graph.sizes
+        if self.graph._sizes_are_equal:  # Then an entry names its basin, which spares two scattered reads.
+            items, labels = self.labels, np.arange(len(extent_powers), dtype=np.uint32)
+            sizes = np.full(len(labels), sizes[0])
+        entries = self.entries[: kernels.enhancement.list_entries(self.keys, items, len(signs) == 1, self.entries)]
+        entries.sort()
+        tree = levels, self.pairs, labels, frozen(sizes)
+        return kernels.enhancement.largest_integral(entries, *tree, extent_powers, float(powers[1]))

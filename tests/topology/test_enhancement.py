@@ -107,3 +107,11 @@ def test_tfce_refuses_what_it_cannot_give():
         enhance([1, 2], sec.Grid(2), extent_power=-1)
     with pytest.raises(sec.InputError, match="overflows"):
         enhance([1e200, 2], sec.Grid(2))
+
+
+@pytest.mark.parametrize("domain", [*small_domains(), sec.Grid((40, 64)), sec.Complex([[0], [1]])], ids=repr)
+def test_the_graph_has_the_edges_of_the_domain(domain):
+    graph = PointGraph.of(domain)
+    pairs = np.column_stack([np.repeat(graph.points, np.diff(graph.starts)), graph.points[graph.neighbours]])
+    edges = domain.cells(1).tolist()
+    assert sorted(pairs.tolist()) == sorted(edges + [edge[::-1] for edge in edges])
