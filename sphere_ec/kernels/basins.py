@@ -26,7 +26,7 @@ def neighbour(heads: Array, table: Array, column: int, lane: int) -> int:
 
 
 @inlined
-def magnitude(key: int) -> int:
+def magnitude(key: int) -> np.int64:
     """A key without its sign."""
     return np.int64(key) ^ (np.int64(key) >> 63)
 

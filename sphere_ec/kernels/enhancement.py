@@ -10,8 +10,8 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.basins import LOW, magnitude, neighbour
-from sphere_ec.kernels.intrinsics import lowest_bit, prefetch
 from sphere_ec.kernels.columns import LANES, beyond
+from sphere_ec.kernels.intrinsics import lowest_bit, prefetch
 from sphere_ec.kernels.options import index, inlined, kernel
 
 

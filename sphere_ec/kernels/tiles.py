@@ -20,12 +20,14 @@ _ROUNDS = 5
 
 
 @kernel
-def load(field: Array, mask: Array, sign: float, fill: float, runs: Array, spread: Array, f: Array) -> bool:
+def load(
+    field: Array, mask: Array, sign: float, fill: float, limit: float, runs: Array, spread: Array, f: Array
+) -> bool:
     """Put sign * field in the buffer, with `fill` at masked points and NaN between the runs.
 
-    Returns whether a point that is kept may be missing: it is NaN, or as large as UNSEEN.
+    Returns whether a point that is kept may be missing: it is NaN, or as large as `limit`.
     """
-    factor, masked, huge = f.dtype.type(sign), f.dtype.type(fill), f.dtype.type(1e29)
+    factor, masked, huge = f.dtype.type(sign), f.dtype.type(fill), f.dtype.type(limit)
     end, doubts = index(0), word(0)
     for run in range(len(runs)):
         source, target, count = index(runs[run, 0]), index(runs[run, 1]), index(runs[run, 2])

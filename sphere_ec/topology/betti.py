@@ -6,14 +6,13 @@ from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_flag, as_levels
 from sphere_ec.domains.base import Domain
-from sphere_ec.domains.fields import check_fields, drop_missing
+from sphere_ec.domains.fields import Fields, check_fields, drop_missing
 from sphere_ec.topology.homology import Homology, count_above
 
 
-def homology_of(field: ArrayLike, domain: Domain, relative: bool) -> tuple[Homology, Domain]:
-    """The homology of a user's field, and the domain that is left where it has values."""
-    relative = as_flag(relative, "relative")
-    fields = check_fields(field, domain, name="field", one=True)
+def homology_of(fields: Fields, relative: bool) -> tuple[Homology, Domain]:
+    """The homology of one field, and the domain that is left where it has values."""
+    relative, domain = as_flag(relative, "relative"), fields.domain
     homology = Homology(fields.values[0], domain._cells, relative, repr(domain))
     # The tiles notice missing values as they are loaded, at no cost.
     used = drop_missing(fields).domain if not domain._cells.tiled or homology.pieces.doubtful else domain
@@ -47,11 +46,13 @@ def betti_curves(field: ArrayLike, domain: Domain, levels: ArrayLike, *, relativ
            [0, 1],
            [0, 0]])
     """
-    levels = as_levels(levels)
-    return homology_of(field, domain, relative)[0].betti(levels)
+    fields = check_fields(field, domain, name="field", one=True)
+    levels = as_levels(levels, fields.unit)
+    return homology_of(fields, relative)[0].betti(levels)
 
 
 def peak_counts(field: ArrayLike, domain: Domain, levels: ArrayLike) -> Array:
     """How many local maxima lie at or above each level. A plateau counts once."""
-    levels = as_levels(levels)
-    return count_above(homology_of(field, domain, False)[0].pieces.heights, levels)
+    fields = check_fields(field, domain, name="field", one=True)
+    levels = as_levels(levels, fields.unit)
+    return count_above(homology_of(fields, False)[0].pieces.heights, levels)

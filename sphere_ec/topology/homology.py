@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -82,12 +82,11 @@ class Homology:
         if cells.tiled:
             fill, connectivity = math.nan if self.relative else math.inf, _DUAL[cells.connectivity]
             return tiled_tree(self.field, cells.kept, cells.tiles(), connectivity, sign=-1, fill=fill, outside=True)
-        depths = -self._filled(math.inf if self.relative else -math.inf).astype(np.float64)
+        depths = -self._filled(math.inf if self.relative else -math.inf)
 
-        def deepest(simplices: Array) -> Array:
-            found = np.maximum.reduce([depths[corner] for corner in simplices.T])
-            found[found == -np.inf] = np.nan
-            return found
+        def deepest(corners: Array) -> Array:
+            found = reduce(np.maximum, map(depths.take, corners)).astype(np.float64)
+            return np.where(found == -np.inf, np.nan, found) if self.relative else found
 
         triangles, edges, sides = cells.unmasked.dual_graph
         return graph_tree(np.append(deepest(triangles), np.inf), sides, deepest(edges))
@@ -157,9 +156,8 @@ class Homology:
 
     def _shells(self) -> Array:
         """The diagram of the domain's own dimension: closed parts, once they are whole."""
-        if self.cells.tiled and not self.relative:
-            is_closed = not self.cells.kept.size and self.cells.closed
-            return _lasting(np.array([self.field.min()] if is_closed else [], np.float64))
+        if not self.relative:
+            return _lasting(self.cells.shell_levels(self.field).astype(np.float64))
         return _lasting(-self._complement.heights[self._complement.deaths == -np.inf])
 
     def diagram(self, k: int) -> Array:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sphere_ec.checks import Array, as_count, as_levels, frozen
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.describing import described, positions
+from sphere_ec.domains.fields import check_fields
 from sphere_ec.results import Result, number
 from sphere_ec.topology.betti import homology_of
 from sphere_ec.topology.homology import Homology, alive
@@ -50,6 +51,7 @@ class Persistence(Result):
     _diagrams: dict[int, Array]
     # Kept only while some diagram is still to be asked of gudhi.
     _homology: Homology | None
+    _unit: Any  # astropy's, if the field had one
     _ordered: dict[int, Array] = dataclasses.field(default_factory=dict)
 
     def diagram(self, k: int) -> Array:
@@ -69,7 +71,7 @@ class Persistence(Result):
 
     def betti(self, levels: ArrayLike) -> Array:
         """The Betti numbers at some levels, as `betti_curves` gives them: a row for each dimension."""
-        levels = as_levels(levels)
+        levels = as_levels(levels, self._unit)
         if self._homology:
             return self._homology.betti(levels)
         return np.array([alive(self._diagrams[k], levels) for k in range(self.domain.dim + 1)])
@@ -137,9 +139,10 @@ def persistence(field: ArrayLike, domain: Domain, *, relative: bool = False) -> 
     0      1     5.0         inf
     1      3     4.0         2.0
     """
-    homology, domain = homology_of(field, domain, relative)
+    fields = check_fields(field, domain, name="field", one=True)
+    homology, domain = homology_of(fields, relative)
     diagrams = {k: homology.diagram(k) for k in range(domain.dim + 1) if homology.by_trees(k)}
     if len(diagrams) > domain.dim:
-        return Persistence(domain, bool(relative), homology.pieces, diagrams, None)
+        return Persistence(domain, bool(relative), homology.pieces, diagrams, None, fields.unit)
     homology.field = frozen(homology.field.copy())  # The caller may change the array before gudhi is asked.
-    return Persistence(domain, bool(relative), homology.pieces, diagrams, homology)
+    return Persistence(domain, bool(relative), homology.pieces, diagrams, homology, fields.unit)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.cells.tiles import Tiles
+from sphere_ec.domains.codes import HUGE
 from sphere_ec.domains.stencils import neighbour_steps
 from sphere_ec.threads import spans, thread_map
 
@@ -133,7 +134,7 @@ class _TiledField:
         for tile in range(*span):
             runs, rim = tiles.runs[tile], self.rim(tile, tile + 1)
             positions = tiles.rim[rim]
-            if kernels.tiles.load(*self.source, runs, tiles.spread, buffer):
+            if kernels.tiles.load(*self.source, HUGE, runs, tiles.spread, buffer):
                 self.doubtful = True
             levels, self.rim_heights[rim] = kernels.tiles.survey(buffer, runs, *self.lattice, positions, steps, climbs)
             self.rim_nodes[rim], *part = kernels.tiles.climb(

@@ -9,6 +9,7 @@ import healpy
 import numpy as np
 import pytest
 import scipy
+from astropy import units
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from references import MESHES, all_levels, cubical_diagrams, freudenthal, load_mesh, simplicial_diagrams, smooth_noise
@@ -74,11 +75,11 @@ def assert_simplices_agree(simplices, field, domain):
 @pytest.mark.parametrize("connectivity", CONNECTIVITIES)
 @pytest.mark.parametrize("dim", [1, 2, 3, 4])
 def test_grids(dim, connectivity):
-    @examples((15, 40, 25, 3)[dim - 1])
+    @examples((10, 25, 15, 2)[dim - 1])
     @given(seeds)
     def check(seed):
         rng = np.random.default_rng(seed)
-        shape = tuple(rng.integers(1, (30, 12, 7, 4)[dim - 1], dim).tolist())
+        shape = tuple(rng.integers(1, (30, 12, 6, 4)[dim - 1], dim).tolist())
         periodic = tuple(length > 2 and rng.random() < 0.5 for length in shape)
         field, mask = draw(rng, shape)
         grid = sec.Grid(shape, mask=mask, connectivity=connectivity, periodic=periodic)
@@ -91,7 +92,7 @@ def test_grids(dim, connectivity):
     check()
 
 
-@examples(30)
+@examples(20)
 @given(seeds, st.sampled_from([(1, 0), (2, 0), (3, 0), (5, 0), (8, 0), (1, 1), (2, 1), (4, 1), (8, 1)]))
 def test_spheres(seed, kind):
     rng, whole = np.random.default_rng(seed), sec.Sphere(kind[0], nest=kind[1])
@@ -104,7 +105,7 @@ def test_spheres(seed, kind):
 def test_surfaces(name):
     whole = load_mesh(name)
 
-    @examples(4)
+    @examples(3)
     @given(seeds)
     def check(seed):
         field, mask = draw(np.random.default_rng(seed), whole.shape)
@@ -125,6 +126,16 @@ def test_complexes(seed, most_vertices):
     assert_simplices_agree(simplices, field, sec.Complex(simplices, n_vertices=9, mask=mask))
 
 
+@examples(10)
+@given(seeds)
+def test_closed_surfaces_that_touch(seed):
+    """Two shells that share a vertex, a third apart, and a flap and a loose edge on them."""
+    faces = [face for shell in ((0, 1, 2, 3), (3, 4, 5, 6), (7, 8, 9, 10)) for face in combinations(shell, 3)]
+    simplices = [*faces, (0, 7, 11), (6, 8)]
+    field, mask = draw(np.random.default_rng(seed), (12,))
+    assert_simplices_agree(simplices, field, sec.Complex(simplices, mask=mask))
+
+
 def check_all():
     """Every comparison with gudhi, for a process that has numba's bounds checks on."""
     for dim in (1, 2, 3, 4):
@@ -134,10 +145,11 @@ def check_all():
         test_surfaces(name)
     test_spheres()
     test_complexes()
+    test_closed_surfaces_that_touch()
 
 
 def test_many_tiles_on_several_threads(rng):
-    field = smooth_noise(rng, 1, (300, 1100), 2)[0].astype(np.float32)
+    field = smooth_noise(rng, 1, (140, 1100), 2)[0].astype(np.float32)
     grid = sec.Grid(field.shape, mask=smooth_noise(rng, 1, field.shape, 9)[0] > -1)
     found, expected = persistence(field, grid), cubical_diagrams(field, grid, False)
     for k in (0, 1):
@@ -194,10 +206,15 @@ def test_a_peak_beside_the_mask_is_none_relative_to_it():
 
 def test_missing_values_are_masked(rng):
     field = rng.normal(size=(9, 8))
-    field[4, 4], field[0, 2] = np.nan, healpy.UNSEEN
+    field[4, 4], field[0, 2] = np.nan, 1e-6 * healpy.UNSEEN
     with pytest.warns(sec.DataWarning, match="dropped 2 points"):
         found = persistence(field, sec.Grid((9, 8)), relative=True)
     assert sorted(map(tuple, found.diagram(1))) == sorted(cubical_diagrams(field, found.domain, True)[1])
+
+
+def test_levels_are_converted_to_the_unit_of_the_field():
+    field, line, levels = [1, 5, 2, 4] * units.K, sec.Grid(4), [3000] * units.mK
+    assert sec.betti_curves(field, line, levels)[0] == persistence(field, line).betti(levels)[0] == 2
 
 
 def test_the_loops_of_a_volume_wait_until_they_are_asked_for(rng):

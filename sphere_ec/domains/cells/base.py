@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sphere_ec.kernels.tally import Sink
 
 # What gudhi takes for each simplex, and for each cube, with the arrays that feed it.
-SIMPLEX_BYTES, CUBE_BYTES = 120, 50
+SIMPLEX_BYTES, CUBE_BYTES = 120, 56
 
 
 class Cells(ABC):
@@ -129,11 +129,15 @@ class Cells(ABC):
 
     @property
     def dual_graph(self) -> tuple[Array, Array, Array]:
-        """For a surface that is not tiled: its triangles, their edges, and the two triangles beside each edge.
+        """For a surface that is not tiled: its triangles and their edges as columns, and the two triangles at each edge.
 
         An edge of the boundary has the outside, whose number follows the triangles', on its other side.
         """
         raise NotImplementedError
+
+    def shell_levels(self, field: Array) -> Array:
+        """If there is a dual: the least value of a flat field on each part with no boundary and no masked point."""
+        return np.array([field.min()] if self.closed and not self.kept.size else [])
 
     @property
     @abstractmethod

@@ -156,7 +156,24 @@ class SimplicialCells(Cells):
         others = np.full(len(edges), len(triangles))
         others[order[:-1][shared]], others[order[1:][shared]] = order[1:][shared] // 3, -1
         listed = np.flatnonzero(others >= 0)
-        return triangles, edges[listed], np.column_stack([listed // 3, others[listed]]).astype(np.int32)
+        sides = np.column_stack([listed // 3, others[listed]]).astype(np.int32)
+        return triangles.T.astype(np.intp, order="C"), edges[listed].T.astype(np.intp, order="C"), sides
+
+    @cached_property
+    def _shells(self) -> tuple[Array, Array]:
+        """The vertices of each closed surface inside the mask, surface after surface, and where each one's start."""
+        triangles, _, sides = self.unmasked.dual_graph
+        graph = scipy.sparse.coo_array((np.ones(len(sides), bool), sides.T), shape=(triangles.shape[1] + 1,) * 2)
+        labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+        outside, labels = labels[-1], labels[:-1].astype(np.int64)
+        closed = ~np.isin(labels, [outside, *np.unique(labels[~self.mask[triangles].all(axis=0)])])
+        keys = np.sort(labels[closed] * self.size + triangles[:, closed], axis=None)
+        surfaces, vertices = np.divmod(keys[np.diff(keys, prepend=-1) > 0], self.size)
+        return vertices, np.flatnonzero(np.diff(surfaces, prepend=-1))
+
+    def shell_levels(self, field: Array) -> Array:
+        vertices, starts = self._shells
+        return np.minimum.reduceat(field[vertices], starts)
 
     @property
     def reduction_bytes(self) -> float:
