@@ -11,8 +11,9 @@ UNSEEN = -1.6375e30
 # A value of this size may be such a code. Work that meets one must call `find_missing`.
 HUGE = 1e17
 
-# Codes are this many times larger than any datum, and take only a few values.
-_GAP, _MOST_CODES = 1e9, 4
+# Codes are this many times larger than any datum.
+_GAP = 1e9
+_LEAST_RECURRING = 4
 
 
 def _is_unseen_rescaled(sizes: Array) -> Array:
@@ -32,11 +33,12 @@ def coded_points(field: Array, kept: Array, on_sky: bool) -> Array:
     if not largest_datum or huge.min() < _GAP * largest_datum:
         return points[:0]
     rescaled = _is_unseen_rescaled(huge)
-    n_codes = len(np.unique(np.log10(huge).round(4)))
-    if rescaled.all() or n_codes > _MOST_CODES or len(points) < 4 * n_codes:
-        return points[rescaled]
-    if on_sky:
+    if on_sky and len(points) >= _LEAST_RECURRING:  # UNSEEN times a weight, say.
         return points
-    code = field[points[~rescaled][0]]
-    warn(f"kept the value {code:.5g}, which recurs and dwarfs the others: if it means no data, make it NaN or mask it")
+    others = field[points[~rescaled]]
+    if len(others) >= _LEAST_RECURRING and len(np.unique(others)) == 1:
+        warn(
+            f"kept the value {others[0]:.5g}, which recurs and dwarfs the others: if it means no data, make it NaN or "
+            "mask it"
+        )
     return points[rescaled]

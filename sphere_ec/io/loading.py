@@ -59,13 +59,16 @@ def load_like(source: Any, options: Options, name: str = "the data", size: int |
     try:
         return load(source, options, name)
     except NoColumn:
+        asked = component_of(options.column) if isinstance(options.column, str) else None
+        lacks = f"has no column {shown(options.column)}"
         with suppress(InputError):
             data = load(source, replace(options, column=None), name)
-            asked = component_of(options.column) if isinstance(options.column, str) else None
-            is_another = asked and data.origin.component not in (None, asked)
-            if _is_one_map(data, size) and not is_another:
-                note = f"has no column {shown(options.column)}, so its only map was taken"
-                return replace(data, notes=(*data.notes, note))
+            if _is_one_map(data, size) and (asked is None or data.origin.component in (None, asked)):
+                return replace(data, notes=(*data.notes, f"{lacks}, so its only map was taken"))
+            alike = [title for title in data.origin.header.get("columns", ()) if asked and component_of(title) == asked]
+            if len(alike) == 1:
+                data = load(source, replace(options, column=alike[0]), name)
+                return replace(data, notes=(*data.notes, f"{lacks}, so {alike[0]} was taken"))
         raise
 
 

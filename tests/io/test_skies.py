@@ -76,6 +76,10 @@ def test_later_files_of_one_map_need_not_have_the_column():
     (fields, _), said = heard(sec.read, ["cmb.fits", "one.fits", "one.npy"], column="I_STOKES_INP")
     np.testing.assert_array_equal(fields, [SKY + 1, -SKY, 2 * SKY])
     assert "one.fits (like 1 more) has no column" in said
+    table("iqu.fits", {"TEMPERATURE": SKY, "Q_POLARISATION": 3 * SKY}, **RING)
+    for column in ("Q_STOKES", "q"):
+        fields = heard(sec.read, ["cmb.fits", "iqu.fits"], column=column)[0][0]
+        np.testing.assert_array_equal(fields, [SKY[::-1], 3 * SKY])
     for other, column in (("two.fits", "I_STOKES_INP"), ("one.fits", "Q_STOKES")):
         with pytest.raises(sec.InputError, match=f"{other}: there is no column"):
             sec.read(["cmb.fits", other], column=column)
@@ -85,6 +89,7 @@ def test_pixel_numbers_are_no_map(rng):
     order, pixels = rng.permutation(768), np.flatnonzero(SKY_MASK)
     tables = [
         table("a.fits", {"HPXPIXEL": np.arange(768), "EBV": SKY}, HPXNSIDE=8, HPXNEST=True),
+        table("f.fits", {"PIX": np.arange(768), "RA": -SKY, "DEC": -SKY, "EBV": SKY}, ORDERING="NESTED"),
         table("b.fits", {"EBV": SKY[order], "ipix_nest": order}),
         table("c.fits", {"ROW": np.arange(1, 769), "EBV": SKY}, ORDERING="NEST"),
         table("d.fits", {"N": pixels, "EBV": SKY[pixels]}, NSIDE=8, ORDERING="NESTED", OBJECT="PARTIAL"),
@@ -163,11 +168,23 @@ def test_unseen_after_arithmetic(factor, dtype):
     np.testing.assert_array_equal(found.domain.mask, SKY_MASK)
 
 
+def test_unseen_times_a_weight(rng):
+    weighted = np.where(SKY_MASK, SKY, healpy.UNSEEN) * rng.uniform(0.01, 1, 768)
+    np.testing.assert_array_equal(heard(sec.ec_curve, weighted, sec.Sphere(8))[0].domain.mask, SKY_MASK)
+
+
 def test_huge_data_are_data(rng):
     masses = 10 ** rng.uniform(10, 40, 768) * SKY_MASK
     assert sec.ec_curve(masses, sec.Sphere(8)).domain.n_points == 768
     filled = np.where(SKY_MASK, SKY, 9.96921e36)
     assert "kept the value 9.9692e+36" in heard(sec.ec_curve, filled, sec.Grid(768))[1]
+
+
+def test_skies_that_are_kept_as_an_image():
+    nested = healpy.reorder(SKY, r2n=True)
+    fits.writeto("rows.fits", np.array([0 * SKY, nested]), fits.Header({"NSIDE": 8, "ORDERING": "NESTED"}))
+    fields = heard(sec.read, [table("ring.fits", {"A": SKY, "B": -SKY}, **RING), "rows.fits"], column=1)[0][0]
+    np.testing.assert_array_equal(fields, [-SKY, SKY])
 
 
 def test_a_flat_patch_keeps_its_pixel_size_and_its_place(run):

@@ -1,9 +1,11 @@
-"""What FITS headers say of a sky's frame, in all the spellings in use."""
+"""What FITS headers say of a sky's ordering and frame, in all the spellings in use."""
 
 from __future__ import annotations
 
 import re
 from typing import Any
+
+from sphere_ec.errors import InputError
 
 _FRAMES = {
     "G": r"G|GAL.*|GLON.*|GLAT.*",
@@ -15,12 +17,27 @@ _FRAME_CARDS = ("COORDSYS", "SKYCOORD", "COORDTYP", "COORDTYPE", "COORD", "COORD
 
 def card(header: Any, *keys: str) -> str:
     """The first of these cards that has a value, in capitals."""
-    values = (str(header[key]).strip().upper() for key in keys if header.get(key) is not None)
-    return next((value for value in values if value), "")
+    for key in keys:
+        value = header[key] if key in header else None  # noqa: SIM401 (astropy's get is far slower for an absent key)
+        if value is not None and str(value).strip():
+            return str(value).strip().upper()
+    return ""
+
+
+def is_nested(header: Any, pixels_name: str = "") -> bool | None:
+    """The ordering, by the cards or by the name of a column of pixel numbers; None if they do not say."""
+    if ordering := card(header, "ORDERING"):
+        if not ordering.startswith(("NEST", "NUNIQ")) and ordering != "RING":
+            raise InputError(f"its ORDERING is {ordering!r}, but it must be RING or NESTED")
+        return ordering != "RING"
+    if (flag := card(header, "HPXNEST", "NESTED", "NEST")) in ("TRUE", "T", "1", "FALSE", "F", "0"):
+        return flag in ("TRUE", "T", "1")
+    words = f"{pixels_name} {card(header, 'ORDER', 'SCHEME', 'HPX_SCHM')}"
+    return True if "NEST" in words else False if "RING" in words else None
 
 
 def frame_named(text: str) -> str | None:
-    """ "G", "E" or "C", for any spelling of Galactic, ecliptic or equatorial."""
+    """One of "G", "E" and "C", for any spelling of Galactic, ecliptic or equatorial."""
     return next((frame for frame, pattern in _FRAMES.items() if re.fullmatch(pattern, text)), None)
 
 

@@ -13,6 +13,7 @@ from sphere_ec.io.content import NoColumn, Options
 
 _MASK = re.compile(r"MASK|^GAL\d+$|^FOOTPRINT$")
 _ANCILLARY = re.compile(r"N_?OBS|HITS?(?![A-Z])|(?<![A-Z])(I?VAR|S?ERR|COV|SIGMA|RMS|WEIGHT|WHT|[IQU]{2}(?![A-Z]))")
+_COORDINATE = re.compile(r"(RA|DEC|[GE]?LON|[GE]?LAT|THETA|PHI)(_?(J2000|DEG|RAD))?")
 _COMPONENT = re.compile(
     r"(?:STOKES|MAP|POL)?[ _-]?(I|T|TEMP|TEMPERATURE|INTENSITY|Q|U|E|B)(?:[ _-].*|STOKES|POL.*|MAP|MODES?)?"
 )
@@ -88,14 +89,16 @@ def _matches(columns: Sequence[Column], asked: int | str) -> list[Column]:
             wanted in (f"{column.extension}:{column.name}".casefold(), f"{column.hdu}:{column.name}".casefold())
         ),
         lambda column: column.extension.casefold() == wanted and column in _leads(columns),
+        lambda column: column.component == {"i": "T"}.get(wanted, wanted.upper()),
     ]
     return next((found for spelling in spellings if (found := list(filter(spelling, columns)))), [])
 
 
 def _by_default(columns: Sequence[Column], as_mask: bool) -> tuple[Column, list[Column]]:
     """The map to take, and those that might have been meant instead."""
-    fitting = [column for column in columns if column.is_mask == as_mask] or list(columns)
-    taken, *others = fitting
+    maps = [column for column in columns if not _COORDINATE.fullmatch(column.name.upper())] or list(columns)
+    fitting = [column for column in maps if column.is_mask == as_mask]
+    taken, *others = fitting if any(as_mask or not column.is_ancillary for column in fitting) else maps
     rivals = [column for column in others if not column.is_ancillary]
     if taken.component == "T" and not as_mask:  # Temperature, followed by its polarisation, is HEALPix's own layout.
         rivals = [column for column in rivals if column.component not in ("Q", "U") or column.hdu != taken.hdu]

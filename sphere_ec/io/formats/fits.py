@@ -36,6 +36,8 @@ def _whole_extensions(file: File, hdus: Any) -> tuple[list[Any], InputError | No
         except InputError as error:
             return whole, error
         whole.append(hdu)
+        if not file.compressed and place["datLoc"] + place["datSpan"] == file.size:
+            break
     return whole, None
 
 

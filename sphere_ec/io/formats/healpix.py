@@ -18,7 +18,7 @@ from sphere_ec.domains.values import copy_into, working_dtype
 from sphere_ec.errors import InputError
 from sphere_ec.io.content import Data, Options
 from sphere_ec.io.files import File
-from sphere_ec.io.formats.cards import card, frame_of
+from sphere_ec.io.formats.cards import card, frame_of, is_nested
 from sphere_ec.io.formats.columns import Column, pick, titled
 from sphere_ec.io.units import stated_unit
 from sphere_ec.memory import require_memory
@@ -136,9 +136,10 @@ def _is_multi_order(table: Any) -> bool:
 def _declares_pixels(table: Any) -> bool:
     """Whether HEALPix's own conventions make the first column one of pixel numbers."""
     scheme, names = card(table.header, "INDXSCHM"), _names(table)
-    is_partial = card(table.header, "OBJECT") == "PARTIAL" and table.columns.dtype[0].base.kind in "iu"
-    by_object = is_partial and not scheme and len(names) > 1
-    return _is_multi_order(table) or scheme == "EXPLICIT" or names[0] == "PIXEL" or by_object
+    if _is_multi_order(table) or scheme == "EXPLICIT" or names[0] == "PIXEL":
+        return True
+    is_partial = not scheme and len(names) > 1 and card(table.header, "OBJECT") == "PARTIAL"
+    return is_partial and table.columns.dtype[0].base.kind in "iu"
 
 
 def _counts_rows(table: Any, position: int, start: int) -> bool:
@@ -240,18 +241,6 @@ def _on_whole_sky(table: Any, header: Any, values: Array, numbered: int | None, 
     return values
 
 
-def _is_nested(header: Any, pixels_name: str) -> bool | None:
-    """None if the file does not say."""
-    if ordering := card(header, "ORDERING"):
-        if not ordering.startswith(("NEST", "NUNIQ")) and ordering != "RING":
-            raise InputError(f"its ORDERING is {ordering!r}, but it must be RING or NESTED")
-        return ordering != "RING"
-    if (flag := card(header, "HPXNEST", "NESTED", "NEST")) in ("TRUE", "T", "1", "FALSE", "F", "0"):
-        return flag in ("TRUE", "T", "1")
-    words = f"{pixels_name} {card(header, 'ORDER', 'SCHEME', 'HPX_SCHM')}"
-    return True if "NEST" in words or "UNIQ" in words else False if "RING" in words else None
-
-
 def sky_of(tables: Mapping[int, Any], primary: Any, options: Options) -> Data:
     """One of the maps in these tables, given by the numbers of their extensions. `primary` is the first header."""
     _refuse_other_tables(next(iter(tables.values())))
@@ -268,7 +257,7 @@ def sky_of(tables: Mapping[int, Any], primary: Any, options: Options) -> Data:
     # What an extension does not say, the primary header may.
     header = dict(primary.items()) | dict(table.header.items())
     values = _on_whole_sky(table, header, _values(table, taken.position), numbered, options)
-    nest = _is_multi_order(table) or _is_nested(header, "" if numbered is None else _names(table)[numbered])
+    nest = _is_multi_order(table) or is_nested(header, "" if numbered is None else _names(table)[numbered])
     if nest is None and options.nest is None:
         notes += ("has no ORDERING card, and was taken to be RING; state it with nest= (--nest or --ring)",)
     frame, frame_notes = frame_of(header)

@@ -13,9 +13,10 @@ import numpy as np
 from sphere_ec.checks import Array, as_array
 from sphere_ec.domains.grid import Grid
 from sphere_ec.domains.origin import Origin
+from sphere_ec.domains.sphere import nside_of
 from sphere_ec.errors import InputError
 from sphere_ec.io.content import Data, Options, chosen
-from sphere_ec.io.formats.cards import card, frame_named
+from sphere_ec.io.formats.cards import card, frame_named, frame_of, is_nested
 from sphere_ec.io.formats.columns import Column, pick, titled
 from sphere_ec.io.units import stated_unit
 from sphere_ec.memory import require_memory
@@ -103,7 +104,20 @@ def _axes_of_space(header: Any, lengths: Mapping[int, int], samples: str | None)
     return axes if len(axes) > 2 and _linear_spacing(header, axes)[1] else None
 
 
+def _skies(values: Array, header: Any, origin: Origin) -> Data | None:
+    """HEALPix maps that are kept as the rows of an image, if its header gives their ordering."""
+    nest = is_nested(header) if nside_of(values.shape[-1]) and "ORDERING" in header else None
+    if nest is None:
+        return None
+    skies, (frame, notes) = values.reshape(-1, values.shape[-1]), frame_of(header)
+    if len(skies) > 1:
+        notes += (f"has {len(skies):,} maps, and each was taken as a field: choose one with column= (--column)",)
+    return Data("sky", skies, replace(origin, frame=frame), nest=nest, notes=notes)
+
+
 def _placed(values: Array, header: Any, origin: Origin, samples: str | None) -> Data:
+    if skies := _skies(values, header, origin):
+        return skies
     lengths = dict(zip(range(values.ndim, 0, -1), values.shape, strict=True))
     axes = _axes_of_space(header, lengths, samples)
     if not axes or len(axes) < 2:
@@ -150,7 +164,7 @@ def image_of(hdus: Mapping[int, Any], options: Options) -> Data:
     stored = planes(taken)
     # A copy, which outlives the file.
     data = _placed(np.array(stored, stored.dtype.newbyteorder("=")), header, origin, options.samples)
-    if of_planes and data.kind == "image":
+    if of_planes and data.kind != "array":
         origin = replace(data.origin, column=str(options.column))
         return replace(data, values=chosen(data.values, None, options.column), origin=origin, notes=notes)
     if of_planes and (options.column or data.values.squeeze().ndim > 1):
