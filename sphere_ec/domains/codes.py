@@ -14,6 +14,8 @@ HUGE = 1e17
 # Codes are this many times larger than any datum.
 _GAP = 1e9
 _LEAST_RECURRING = 4
+# Other programs fill gaps with numbers at least this large, such as netCDF's 9.97e36.
+_LEAST_FILL = 1e29
 
 
 def _is_unseen_rescaled(sizes: Array) -> Array:
@@ -35,7 +37,7 @@ def coded_points(field: Array, kept: Array, on_sky: bool) -> Array:
     rescaled = _is_unseen_rescaled(huge)
     if on_sky and len(points) >= _LEAST_RECURRING:  # UNSEEN times a weight, say.
         return points
-    others = field[points[~rescaled]]
+    others = field[points[~rescaled & (huge >= _LEAST_FILL)]]
     if len(others) >= _LEAST_RECURRING and len(np.unique(others)) == 1:
         warn(
             f"kept the value {others[0]:.5g}, which recurs and dwarfs the others: if it means no data, make it NaN or "
