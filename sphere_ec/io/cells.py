@@ -31,6 +31,8 @@ _MARKS = {
 # A minus sign, invisible characters, and the full-width ASCII of East Asian keyboards.
 _LOOKALIKES = {0x2212: "-", 0xA0: " ", 0x200B: "", 0xFEFF: ""} | {0xFEE0 + code: chr(code) for code in range(33, 127)}
 _NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
+# French spreadsheets put a no-break space between thousands.
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([\xa0\u202f]\d{3})+([.,]\d+)?")
 # Numbers that could have a comma, or a point, between their thousands.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 
@@ -65,6 +67,8 @@ def _decoded(content: bytes, name: object) -> str:
 def _cleaned(cell: str) -> str:
     if cell.isascii():
         return cell.strip()
+    if _SPACED.fullmatch(cell.strip()):
+        return "".join(cell.split())
     return unicodedata.normalize("NFC", cell).translate(_LOOKALIKES).strip()
 
 
@@ -114,7 +118,7 @@ def _tidied(rows: list[list[str]], delimiter: str | None) -> Cells:
 def _split(lines: list[str], delimiter: str, *, whole: bool = True) -> Cells:
     """Unless the lines are `whole`, they may end inside a quoted cell."""
     if delimiter == " ":
-        lines = [line.replace("\t", " ").replace("\xa0", " ").strip() for line in lines]
+        lines = [line.replace("\t", " ").strip() for line in lines]
     # A lone quotation mark in a comment opens no cell.
     lines = [line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines]
     ended = (f"{line}\n" for line in [*lines, "end"])

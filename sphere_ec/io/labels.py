@@ -128,7 +128,7 @@ def label_columns(values: Array, names: list[str], path: object) -> list[int]:
     """The columns of an index, IDs, times or groups: by their names, or at the left by their values."""
     width = values.shape[1]
     named = [k for k, name in enumerate(names) if _named_as_label(name, values[:, k], width)]
-    if names and not names[0] and all(names[1:]):
+    if names and not names[0] and all(names[1:]) and (_is_whole(values[:, 0]) or _rises(values[:, 0])):
         named.insert(0, 0)
     others = [k for k in range(width) if k not in named]
     if not others:

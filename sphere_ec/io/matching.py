@@ -102,7 +102,13 @@ class _Attempt:
     def rank(self) -> tuple[float, ...]:
         """The greatest is believed."""
         mean_aptness = sum(clue.aptness for clue in self.clues) / len(self.clues)
-        return self.trust > Trust.NUMBER, self.is_perfect, *self.progress, self.trust, mean_aptness
+        return (
+            self.trust > Trust.NUMBER,
+            self.is_perfect and not self.shares_rows,
+            *self.progress,
+            self.trust,
+            mean_aptness,
+        )
 
     @property
     def is_meant(self) -> bool:
@@ -117,13 +123,18 @@ class _Attempt:
         return sum(self.settled) >= max(2, _NEARLY_ALL * min(len(self.counts), len(first.rows)))
 
 
+def _repeats(keys: Sequence[Key | None]) -> bool:
+    filled = list(filter(None, keys))
+    return len(set(filled)) < len(filled)
+
+
 def _attempts(clues: list[Clue], counts: Sequence[int]) -> Iterator[_Attempt]:
     """Each column alone, and each combination in which every further column tells more files apart."""
     singles = [_Attempt((clue,), counts) for clue in clues]
     yield from singles
     if any(single.is_perfect and single.trust > Trust.NUMBER and not single.shares_rows for single in singles):
         return
-    repeating = [clue for clue in clues if len(set(clue.rows)) < len(clue.rows)]
+    repeating = [clue for clue in clues if _repeats(clue.rows) or _repeats(clue.files)]
     repeating.sort(key=lambda clue: (clue.trust > Trust.NUMBER, sum(map(bool, clue.files)), clue.aptness), reverse=True)
     likeliest = sorted(repeating[:_MOST_CLUES], key=lambda clue: -len(set(clue.files)))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from sphere_ec.checks import Array, as_reals
 from sphere_ec.errors import InputError
+from sphere_ec.io.names import plain
 from sphere_ec.models.design import Design
+from sphere_ec.models.sums import read_sum
 from sphere_ec.results import numbers
 
 
@@ -30,9 +33,20 @@ class Contrast:
 
 
 def _by_name(name: str, design: Design) -> Array:
-    if name not in design.names:
+    """For a column, or a sum of columns such as "patient - control"; "patient" also finds group[patient]."""
+    columns = np.array(design.names)
+    if name in design.names:
+        return (columns == name).astype(float)
+    meanings: dict[str, list[str]] = {}
+    for column in design.names:
+        if level := re.fullmatch(r"[^:\[]+\[(?!T\.)([^]]+)]", column):
+            meanings.setdefault(plain(level[1]), []).append(column)
+    meanings |= {plain(column): [c for c in design.names if plain(c) == plain(column)] for column in design.names}
+    # The columns of an array go by number, and "1 - 0" would be too easily misread.
+    shares = None if all(map(str.isdecimal, design.names)) else read_sum(name, meanings)
+    if not shares:
         raise InputError(f"contrast {name!r} is no column of the design: choose from {', '.join(design.names)}")
-    return np.eye(len(design.names))[design.names.index(name)]
+    return np.sum([share * (columns == column) for share, column in shares], axis=0)
 
 
 def _weights(contrast: Any, design: Design) -> tuple[Array, str]:
@@ -72,7 +86,7 @@ def _inestimable(label: str, design: Design) -> InputError:
 
 
 def as_contrast(contrast: Any, design: Design) -> Contrast:
-    """Check a vector or a name (t), or a matrix or a list of names (F)."""
+    """Check a vector, a name or a sum of names (t), or a matrix or a list of names (F)."""
     weights, label = _weights(contrast, design)
     rows = np.atleast_2d(weights)
     rows = rows[rows.any(axis=1)]

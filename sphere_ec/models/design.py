@@ -8,7 +8,11 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import Array, as_array, frozen
-from sphere_ec.errors import InputError, counted
+from sphere_ec.errors import InputError, counted, warn
+from sphere_ec.io.codes import missing_codes
+
+# Among a DataFrame's attrs, it says that the values were looked over as their table was read.
+CHECKED = "sphere_ec.checked"
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,15 @@ def _table_values(table: Any) -> Array:
     return table.to_numpy(np.float64, na_value=np.nan)
 
 
+def _warn_of_codes(matrix: Array, names: tuple[str, ...]) -> None:
+    for column in np.flatnonzero(abs(matrix).max(axis=0, initial=0) >= 99):
+        if len(rows := np.flatnonzero(missing_codes(matrix[:, column])[0])):
+            warn(
+                f"the design's column {names[column]!r} holds {matrix[rows[0], column]:g}, far from its other values, "
+                f"for field {rows[0]} (from 0): if it marks a missing value, leave out such rows and their fields"
+            )
+
+
 def as_design(design: Any, n: int) -> Design:
     """Check an (n, p) array or a DataFrame, or make an intercept for None."""
     if design is None:
@@ -77,6 +90,8 @@ def as_design(design: Any, n: int) -> Design:
             f"the design's column {names[column]!r} has no value for field {row} (from 0): fill it in, or leave "
             "out that row and its field"
         )
+    if not (named and getattr(design, "attrs", {}).get(CHECKED)):
+        _warn_of_codes(matrix.astype(np.float64), names)
     # Columns that were dependent before rounding to single precision are dependent still.
     single = any(dtype == np.float32 for dtype in (design.dtypes if named else [matrix.dtype]))
     return Design.of(matrix.astype(np.float64), names, 2e-7 if single else 0.0)

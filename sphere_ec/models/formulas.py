@@ -20,6 +20,7 @@ from sphere_ec.errors import InputError, warn
 from sphere_ec.io.names import folded, names_groups, names_ids
 from sphere_ec.io.tables import Table
 from sphere_ec.memory import require_memory
+from sphere_ec.models.design import CHECKED
 from sphere_ec.models.syntax import is_factor, tokens_of
 
 if TYPE_CHECKING:
@@ -210,6 +211,7 @@ class _Builder:
         places = matrix.model_spec.term_indices
         terms = {self._readable(term): [columns[k] for k in places[term]] for term in places if str(term) != "1"}
         design = pandas.DataFrame(matrix.to_numpy(np.float64), columns=columns)
+        design.attrs[CHECKED] = True
         return Model(design, terms, parts, self._variables, self._frame, matrix.model_spec)
 
 

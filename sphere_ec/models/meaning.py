@@ -12,7 +12,8 @@ from sphere_ec.errors import warn
 from sphere_ec.models.contrasts import Contrast
 from sphere_ec.models.design import Design
 from sphere_ec.models.formulas import Model, Part
-from sphere_ec.models.questions import Groups, Question
+from sphere_ec.models.questions import Question
+from sphere_ec.models.sums import Groups
 
 _SIDES = {
     "two-sided": "both signs are tested",
@@ -102,7 +103,7 @@ def _of_sum(shares: list[tuple[float, str]]) -> Claim:
         return _versus(shares[0][1], shares[1][1])
     if len(shares) == 1 and shares[0][0] > 0:
         return f"the mean in {shares[0][1]} against 0", "the mean is above 0"
-    return _sum_text(shares), "that is above 0"
+    return _sum_text(shares), "this sum is above 0"
 
 
 def _t_claim(weights: Array, model: Model) -> tuple[Claim, str]:
@@ -113,7 +114,7 @@ def _t_claim(weights: Array, model: Model) -> tuple[Claim, str]:
     is_difference = len(used) == 2 and not weights.sum()
     if is_difference and (claim := _of_pair(model.parts[weights.argmax()], model.parts[weights.argmin()])):
         return claim, "positive"
-    return (_sum_text(zip(weights, model.design.columns, strict=True)), "that is above 0"), "positive"
+    return (_sum_text(zip(weights, model.design.columns, strict=True)), "this sum is above 0"), "positive"
 
 
 def _is_matrix(model: Model) -> bool:

@@ -101,7 +101,7 @@ def test_groups_by_name_are_compared_at_the_mean_age():
         ("age * group", "age:group", "the slope with age in patient minus that in control: positive t"),
         ("age * group", "group, age:group", "whether the field depends on group and age:group"),
         ("group * C(dose)", "group:dose", "(patient - control) in dose 10 minus the same in dose 0: positive t"),
-        ("age + dose", "age - 2 * dose", "age - 2 x dose: positive t means that that is above 0"),
+        ("age + dose", "age - 2 * dose", "age - 2 x dose: positive t means that this sum is above 0"),
     ],
 )
 def test_the_sentence(formula, contrast, sentence):
@@ -133,6 +133,18 @@ def test_what_is_seldom_meant(formula, contrast, warning):
 def test_sums_that_are_no_contrast(contrast):
     with pytest.raises(sec.InputError, match="no column or term.*'patient - control'"):
         plan("age + group", contrast)
+
+
+def test_names_and_codes_in_python():
+    fields, grid = np.random.default_rng(2).normal(size=(24, 5, 6)), sec.Grid((5, 6))
+    expected = stats.ttest_ind(fields[PATIENT], fields[~PATIENT]).statistic
+    design = pd.get_dummies(TABLE["group"])
+    for named in (design, design.rename(columns="group[{}]".format)):
+        np.testing.assert_allclose(
+            sec.glm(fields, grid, design=named, contrast="patient - control").statistic, expected
+        )
+    with pytest.warns(sec.DataWarning, match="'age' holds -9999.*field 0"):
+        sec.glm(fields, grid, design=design.assign(age=[-9999, *TABLE["age"][1:]]), contrast="age")
 
 
 def test_repeated_subjects():

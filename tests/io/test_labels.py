@@ -37,6 +37,8 @@ ROWS = {
     "write.csv": lambda: IN_R.set_axis(IN_R.index.astype(str)).to_csv("a", quoting=2),
     "write.csv2": lambda: IN_R.to_csv("a", sep=";", decimal=","),
     "write.table": lambda: IN_R.to_csv("a", sep=" ", index_label=False),
+    "a title": lambda: Path("a").write_text("Knees" + "," * 21 + "\n" + FRAME.set_axis(list("abcdefghi")).to_csv()),
+    "a mean": lambda: pd.concat([IN_R.add_prefix("s", axis=0), IN_R.agg(["mean"])]).to_csv("a"),
     "Excel": lambda: FRAME.to_excel("a.xlsx"),
 }
 COLUMNS = {
@@ -50,7 +52,7 @@ COLUMNS = {
 @pytest.mark.parametrize("name", ROWS | COLUMNS)
 def test_labels_are_left_out_and_named(name):
     (ROWS | COLUMNS)[name]()
-    with pytest.warns(sec.DataWarning, match="header of numbers|of labels|of text"):
+    with pytest.warns(sec.DataWarning, match="header of numbers|of labels|of text|a summary"):
         fields, _ = sec.read(*Path().iterdir(), samples="first" if name in ROWS else "last")
     np.testing.assert_allclose(fields, CURVES)
 

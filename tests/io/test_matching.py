@@ -84,6 +84,8 @@ def test_combinations_under_any_names():
 def test_a_row_for_each_subject_serves_all_their_scans():
     files = [f"sub-0{k}_ses-{visit}.nii" for k in (1, 2, 3) for visit in (1, 2)]
     assert paired({"participant_id": ["sub-01", "sub-02", "sub-03"]}, files) == [0, 0, 1, 1, 2, 2]
+    chosen = {"participant_id": ["sub-01", "sub-02", "sub-03"], "session": [1, 2, 1]}
+    assert paired(chosen, files, lenient=True) == [0, None, None, 1, 2, None]
 
 
 def test_a_file_of_several_fields_takes_its_rows_in_order():

@@ -27,7 +27,8 @@ def test_spectra_in_every_form():
     pd.DataFrame({"L": ELL, "D_l": DL}).to_csv("excel.csv", sep=";", decimal=",", index=False, encoding="utf-16")
     pd.DataFrame({"multipole": ELL, "C_ell": CL}).to_excel("book.xlsx", index=False)
     np.savetxt("rows.txt", [ELL, CL, CLS[1]], header="C_l")
-    for name in ("cl.fits", "planck.txt", "named.tsv", "excel.csv", "book.xlsx", "rows.txt"):
+    np.savetxt("units.csv", np.c_[ELL, DL / 9, DL], delimiter=",", header="l,Dl_EE,Dl_TT\n-,uK^2,uK^2", comments="")
+    for name in ("units.csv", "cl.fits", "planck.txt", "named.tsv", "excel.csv", "book.xlsx", "rows.txt"):
         np.testing.assert_allclose(sec.read_spectrum(name), CL, rtol=1e-6, err_msg=name)
     np.savetxt("camb.dat", np.c_[ELL, DL, DL / 9][2:], header="L TT EE")
     np.savetxt("bare.txt", CL)

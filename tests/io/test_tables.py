@@ -97,6 +97,11 @@ def test_a_workbook():
     np.testing.assert_array_equal(model(None).design, expected())
 
 
+def test_no_break_spaces_between_thousands():
+    Path("t.csv").write_text("id;volume\na;1\u00a0210,5\nb;980\nc;1\u202f001\n", "utf-8")
+    np.testing.assert_array_equal(read_table("t.csv").covariate("volume"), [1210.5, 980, 1001])
+
+
 def test_one_column_with_decimal_commas():
     np.testing.assert_array_equal(
         model("age\n" + "\n".join(map(str, AGES)).replace(".", ","), "age").design["age"], AGES

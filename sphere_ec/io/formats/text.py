@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ from sphere_ec.io.names import names_index
 NAME = "delimited text"
 
 _FLAGS = {"true": "1", "false": "0"}
+_SUMMARIES = {"total", "sum", "mean", "average", "median", "sd", "std", "sem"}
+_UNDERLINE = re.compile(r"[-=_ ]*|[(\[].*[)\]]|(mu|[mu\u00b5\u03bc])?K(_CMB)?\^?[2\u00b2]?")
 
 
 def recognises(file: File) -> bool:
@@ -58,25 +61,52 @@ def _with_corner(cells: Cells) -> list[list[str]]:
     return rows
 
 
+def _is_underline(row: list[str]) -> bool:
+    """Whether a row holds only dashes or units, as one below the names may."""
+    return all(_UNDERLINE.fullmatch(cell.lstrip("# ")) for cell in row)
+
+
 def _names(above: list[list[str]], width: int) -> list[str]:
-    """From the last row above the numbers that has a name for each column, or for each but an index."""
-    for row in reversed(above):
-        names = [cell.lstrip("# ") for cell in row]
-        filled = [name for name in names if name]
-        for candidate in (filled, " ".join(filled).split(), " ".join(filled).replace(",", " ").split()):
-            if len(candidate) == width and not (len(names) == width and len(filled) == width - 1):
-                return candidate
-        if len(names) == width and len(filled) == width - 1 and not is_comment(row):
-            return names
-        if any(map(str.isalnum, "".join(filled))):  # Only a rule of dashes is looked past.
-            break
-    return []
+    """From the last row above the numbers, if it has a name for each column, or for each but an index."""
+    row = next((row for row in reversed(above) if not _is_underline(row)), above[-1] if above else [""])
+    names = [cell.lstrip("# ") for cell in row]
+    filled = [name for name in names if name]
+    if len(names) == width and len(filled) == width - 1 and not is_comment(row):
+        return names
+    words = " ".join(filled)
+    return next(
+        (found for found in (filled, words.split(), words.replace(",", " ").split()) if len(found) == width), []
+    )
+
+
+def _parted(rows: list[list[str]], width: int, texts: set[int]) -> tuple[list[list[str]], list[list[str]]]:
+    """The rows above the numbers, and the rows of numbers."""
+    numeric = [k for k in range(width) if k not in texts]
+
+    def is_data(row: list[str]) -> bool:
+        """A row with any number among its cells is data, however damaged. To take it for a header would lose it."""
+        return len(row) == width and not is_comment(row) and any(row[k] and is_number(row[k]) for k in numeric)
+
+    if (start := next((k for k, row in enumerate(rows) if is_data(row)), None)) is None:
+        raise InputError("it has no row of numbers, so it is in no known format or is cut short")
+    above, body = [], []
+    for row in rows[:start]:
+        is_blank = len(row) == width and not any(row[k] for k in numeric)
+        # Below the names, such a row is a subject with no values. Above them, it is a title.
+        has_names = any(len(earlier) == width and all(earlier[1:]) and not is_comment(earlier) for earlier in above)
+        is_values = not is_comment(row) and (all(map(is_number, row)) or (is_blank and has_names))
+        (body if is_values else above).append(row)
+    body += [row for row in rows[start:] if not is_comment(row)]
+    if odd := next((row for row in body if len(row) != width), None):
+        raise InputError(f"the row {' '.join(odd)[:40]!r} is not {width} values, as others are: it may be cut short")
+    return above, body
 
 
 def _first_row_is_names(body: list[list[str]], width: int, texts: set[int], cells: Cells, path: object) -> bool:
     """Whether the first row with numbers in it is a header all the same."""
     first = body[0]
-    if not all(map(is_number, first[next(k for k, cell in enumerate(first) if cell and is_number(cell)) :])):
+    start = next((k for k, cell in enumerate(first) if cell and is_number(cell)), 0)
+    if not all(map(is_number, first[start:])):
         return False
     top = body[: max(4, 20_000 // width)]
     numbers = [cell if k not in texts and is_number(cell) else "" for row in top for k, cell in enumerate(row)]
@@ -90,23 +120,12 @@ def read_numbers(file: File) -> Numbers:
     rows, width = _with_corner(cells), cells.width
     texts = _text_columns(rows, width)
     numeric = [k for k in range(width) if k not in texts]
-
-    def is_data(row: list[str]) -> bool:
-        """A row with any number among its cells is data, however damaged. To take it for a header would lose it."""
-        return len(row) == width and not is_comment(row) and any(row[k] and is_number(row[k]) for k in numeric)
-
-    def has_no_text(row: list[str]) -> bool:
-        return all(is_number(cell) for k, cell in enumerate(row) if k not in texts or len(row) != width)
-
-    if (start := next((k for k, row in enumerate(rows) if is_data(row)), None)) is None:
-        raise InputError("it has no row of numbers, so it is in no known format or is cut short")
-    above = [row for row in rows[:start] if is_comment(row) or not has_no_text(row)]
-    body = [row for row in rows[:start] if row not in above] + [row for row in rows[start:] if not is_comment(row)]
-    if odd := next((row for row in body if len(row) != width), None):
-        raise InputError(f"the row {' '.join(odd)[:40]!r} is not {width} values, as others are: it may be cut short")
+    above, body = _parted(rows, width, texts)
+    while texts and len(body) > 2 and body[-1][min(texts)].lower().rstrip(":") in _SUMMARIES:
+        warn(f"left out the row {body.pop()[min(texts)]!r} of {file.path}, as a summary of the others")
     names, header = _names(above, width), None
-    is_named = bool(names) and not is_comment(above[-1])
-    if not is_named and is_data(body[0]) and _first_row_is_names(body, width, texts, cells, file.path):
+    is_named = any(not is_comment(row) and len(row) == width and all(row[1:]) for row in above[-2:]) and bool(names)
+    if not is_named and _first_row_is_names(body, width, texts, cells, file.path):
         names = body.pop(0)
         header = as_numbers([names[k] if is_number(names[k]) else "" for k in numeric], "it", cells)
     if texts:
