@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sphere_ec.checks import Array
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.describing import positions
+from sphere_ec.domains.grayordinates import Grayordinates
 from sphere_ec.domains.grid import Grid
 from sphere_ec.domains.indices import as_indices
 from sphere_ec.errors import InputError, warn
@@ -110,13 +111,27 @@ def _from_array(source: Any, domain: Domain) -> Atlas | None:
     return Atlas(np.array([name or UNLABELLED for name in names.tolist()], object), codes.ravel().astype(np.int32))
 
 
+def _joined(first: Atlas, second: Atlas) -> Atlas:
+    return Atlas(np.r_[first.regions, second.regions], np.r_[first.codes, second.codes + len(first.regions)])
+
+
+def _with_structures(cortex: Atlas, domain: Domain) -> Atlas:
+    """An atlas of the cortex alone. Any subcortical voxels go by the names of their structures."""
+    if not isinstance(domain, Grayordinates):
+        return cortex
+    names, codes = np.unique(domain.voxels.structures, return_inverse=True)
+    return _joined(cortex, Atlas(names.astype(object), codes))
+
+
 def _one(source: Any, domain: Domain) -> Atlas:
     if not is_readable(source):
         if named := _from_array(source, domain):
             return named
         source = np.asanyarray(source)
         source = source.reshape(domain.shape) if source.shape == (domain._size,) else source
-    data = load(source, Options(), "atlas")
+    data = load(source, Options(subcortex=isinstance(domain, Grayordinates)), "atlas")
+    if isinstance(domain, Grayordinates) and domain.cortex and data.kind == "surface" and data.subcortex is None:
+        return _with_structures(_one(source, domain.cortex), domain)
     numbers = _numbers_in(data)
     labels = _nearest(data, domain) if _is_placed(data, domain) else onto(data, domain, "none")
     legend = data.regions or {}
@@ -141,4 +156,4 @@ def as_atlas(atlas: AtlasSource, domain: Domain) -> Atlas:
     if len(domain._origin.parts) != 2:
         raise InputError("got 2 atlases, but one is needed, or a left and a right with two meshes")
     left, right = (_one(source, half) for source, half in zip(atlas, hemispheres(domain), strict=True))
-    return Atlas(np.r_[left.regions, right.regions], np.r_[left.codes, right.codes + len(left.regions)])
+    return _with_structures(_joined(left, right), domain)

@@ -12,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
@@ -61,6 +62,10 @@ def _keys(cells: Sequence[str]) -> list[Key]:
     return [known.get(cell, ()) for cell in cells]
 
 
+def _are_numbers(keys: list[Key]) -> bool:
+    return all(word.isdecimal() for key in set(keys) for word in key)
+
+
 def _n_shared(keys: list[Key]) -> int:
     """The number of tokens with which all the keys start."""
     return sum(1 for _ in takewhile(lambda words: len(set(words)) == 1, zip(*keys, strict=False)))
@@ -68,8 +73,8 @@ def _n_shared(keys: list[Key]) -> int:
 
 def _trimmed(keys: list[Key]) -> list[Key]:
     """Without what all the keys start or end with, such as a prefix, a folder or an extension."""
-    filled = [key for key in keys if key]
-    if len(set(filled)) < 2:
+    filled = list(set(keys) - {()})
+    if len(filled) < 2:
         return keys
     room = min(map(len, filled)) - 1
     end = min(room, _n_shared([key[::-1] for key in filled]))
@@ -88,6 +93,8 @@ def _is_like(word: str, column: str) -> bool:
 
 def _longest(keys: set[Key]) -> Key | None:
     """sub-01b holds sub-01 too, and is itself. None if two are as long."""
+    if len(keys) == 1:
+        return next(iter(keys))
     longest = [key for key in keys if len(key) == max(map(len, keys))]
     return longest[0] if len(longest) == 1 else None
 
@@ -99,6 +106,8 @@ class Names:
         self._paths = [(os.path.realpath(os.path.expanduser(file)),) for file in files]
         self._basenames = {os.path.basename(file) for file in files}
         self._tokens = [tokens(file) for file in files]
+        # The many columns of a questionnaire all hold the same few values.
+        self._remembered = cache(self._found)
         self._index: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for file, words in enumerate(self._tokens):
             for at, word in enumerate(words):
@@ -117,10 +126,10 @@ class Names:
             elif glued and words[start].endswith(key[0]):
                 yield file, start, words[start].removesuffix(key[0])
 
-    def _found(self, keys: list[Key], *, glued: bool) -> dict[Place, list[Key | None]]:
+    def _found(self, keys: frozenset[Key], glued: bool) -> dict[Place, tuple[Key | None, ...]]:
         """For each place, the key that each file has there."""
         hits: dict[Place, dict[int, set[Key]]] = defaultdict(lambda: defaultdict(set))
-        for key in dict.fromkeys(filter(None, keys)):
+        for key in sorted(filter(None, keys)):
             for file, start, before in self._occurrences(key, glued=glued):
                 places: list[Place] = [("from the start", start)]
                 places += [("from the end", len(self._tokens[file]) - start - len(key))]
@@ -132,12 +141,12 @@ class Names:
         for place, held in hits.items():
             # What all the names share, such as a folder called study_1, tells none of them apart.
             shared = set.intersection(*held.values()) if len(held) == count else set()
-            found[place] = [_longest(held[k] - shared or held[k]) if k in held else None for k in range(count)]
+            found[place] = tuple(_longest(held[k] - shared or held[k]) if k in held else None for k in range(count))
         return found
 
     def _exact(self, column: str, cells: Sequence[str], folder: Path) -> list[Clue]:
         """Paths from here, or from the table's own folder."""
-        if self._basenames.isdisjoint(re.split(r"[\\/]", cell)[-1] for cell in cells):
+        if self._basenames.isdisjoint(re.split(r"[\\/]", cell)[-1] for cell in set(cells)):
             return []
         clues = []
         for base in (Path(), folder):
@@ -148,11 +157,11 @@ class Names:
             clues += [Clue(column, rows, files, Trust.PATH)] * any(files)
         return clues
 
-    def _clue(self, column: str, keys: list[Key], files: list[Key | None], words: set[str], loosened: bool) -> Clue:
+    def _clue(self, column: str, keys: list[Key], files: Sequence[Key | None], words: set[str], loosened: bool) -> Clue:
         """`words` are those that come before the key in every name."""
         is_like = any(_is_like(word, column) for word in words)
         is_id = names_ids(column) or names_paths(column)
-        if not loosened and not all(map(str.isdecimal, (word for key in keys for word in key))):
+        if not loosened and not _are_numbers(keys):
             trust = Trust.TEXT
         else:
             trust = Trust.LABEL if loosened or is_id or is_like or names_occasions(column) else Trust.NUMBER
@@ -164,25 +173,34 @@ class Names:
         is_measure = any(re.fullmatch(r"-\d+|-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells[:50])
         if is_measure and not (names_ids(column) or names_occasions(column) or names_index(column)):
             return []
-        literal, ends = _keys(cells), _keys([re.split(r"[\\/]", cell)[-1] for cell in cells])
+        literal = _keys(cells)
+        ends = (
+            _keys([re.split(r"[\\/]", cell)[-1] for cell in cells]) if re.search(r"[\\/]", "".join(cells)) else literal
+        )
         forms = [(literal, False), (ends, False), (_trimmed(literal), True), (_trimmed(ends), True)]
         clues: dict[tuple[Key | None, ...], Clue] = {}
         for keys, loosened in (form for k, form in enumerate(forms) if form not in forms[:k]):
-            if loosened and all(word.isdecimal() for key in literal for word in key):
+            if loosened and _are_numbers(literal):
                 continue
             words: dict[tuple[Key | None, ...], set[str]] = defaultdict(set)
-            for (kind, word), files in self._found(keys, glued=loosened).items():
-                words[tuple(files)] |= {str(word)} if kind == "after" else set()
+            for (kind, word), files in self._remembered(frozenset(keys), loosened).items():
+                words[files] |= {str(word)} if kind == "after" else set()
             for found, before in words.items():
-                clues.setdefault(found, self._clue(column, keys, list(found), before, loosened))
+                clues.setdefault(found, self._clue(column, keys, found, before, loosened))
 
         def promise(clue: Clue) -> tuple[int, ...]:
             return sum(map(bool, clue.files)), clue.aptness, len(set(clue.files)), clue.trust
 
-        # A number that is the same in every name counts only where it is labelled, as in ses-1.
-        kept = [clue for clue in clues.values() if len(set(clue.files) - {None}) > 1 or _is_labelled(clue)]
+        kept = filter(_is_telling, clues.values())
         return self._exact(column, cells, folder) + sorted(kept, key=promise, reverse=True)[:_MOST_PLACES]
 
 
-def _is_labelled(clue: Clue) -> bool:
-    return any(clue.files) and (clue.trust == Trust.TEXT or clue.aptness > 1)
+def _is_telling(clue: Clue) -> bool:
+    """Whether the column's values are found too often, and vary too much, for chance."""
+    found = list(filter(None, clue.files))
+    in_few_files = 2 * len(found) < min(len(clue.files), len(clue.rows))
+    few_values = len(set(found)) < 0.7 * min(len(clue.files), len(set(clue.rows)))
+    if clue.trust == Trust.NUMBER and (in_few_files or few_values):
+        return False
+    # A number that is the same in every name counts only where it is labelled, as in ses-1.
+    return len(set(found)) > 1 or (bool(found) and (clue.trust == Trust.TEXT or clue.aptness > 1))

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sphere_ec.errors import InputError, counted, warn
+from sphere_ec.io.cells import is_number
 from sphere_ec.io.clues import Clue, Key, Names, Trust
-from sphere_ec.io.names import names_ids, names_index, names_paths
+from sphere_ec.io.names import names_ids, names_index, names_occasions, names_paths
 from sphere_ec.io.tables import Table
 
 ORDER = "order"
@@ -78,7 +79,8 @@ class _Attempt:
     @cached_property
     def spare_rows(self) -> list[int]:
         """The rows that agree with no file."""
-        return sorted(set(range(len(self.clues[0].rows))).difference(*self.candidates))
+        distinct = {rows[0]: rows for rows in self.candidates if rows}
+        return sorted(set(range(len(self.clues[0].rows))).difference(*distinct.values()))
 
     @property
     def is_perfect(self) -> bool:
@@ -102,13 +104,10 @@ class _Attempt:
     def rank(self) -> tuple[float, ...]:
         """The greatest is believed."""
         mean_aptness = sum(clue.aptness for clue in self.clues) / len(self.clues)
-        return (
-            self.trust > Trust.NUMBER,
-            self.is_perfect and not self.shares_rows,
-            *self.progress,
-            self.trust,
-            mean_aptness,
-        )
+        is_exact = self.is_perfect and not self.shares_rows
+        # Beside a column of IDs, numbers that complete the match are no chance.
+        is_trusted = (max if is_exact else min)(clue.trust for clue in self.clues) > Trust.NUMBER
+        return is_trusted, is_exact, *self.progress, self.trust, mean_aptness
 
     @property
     def is_meant(self) -> bool:
@@ -141,7 +140,8 @@ def _attempts(clues: list[Clue], counts: Sequence[int]) -> Iterator[_Attempt]:
     def extended(attempt: _Attempt, start: int) -> Iterator[_Attempt]:
         for k, clue in enumerate(likeliest[start:], start):
             finer = _Attempt((*attempt.clues, clue), counts)
-            if clue.column not in attempt.columns and finer.progress > attempt.progress:
+            is_new = all(clue.column != known.column and clue.files != known.files for known in attempt.clues)
+            if is_new and finer.progress > attempt.progress:
                 yield finer
                 if len(finer.clues) < _MOST_COLUMNS and not all(finer.settled):
                     yield from extended(finer, k + 1)
@@ -196,6 +196,13 @@ class _Matcher:
                 f"the files, or {drop}"
             )
 
+    def _tie(self, best: _Attempt, rival: _Attempt) -> InputError:
+        if set(best.columns) == set(rival.columns):
+            return InputError(f"the files match {self._label(best)} in two ways: add a column of their paths")
+        return InputError(
+            f"the files match {self._label(best)}, and in another way {self._label(rival)}: say which with --match"
+        )
+
     def by(self, attempts: list[_Attempt]) -> Pairing:
         """By the first of the attempts, unless another is as good and disagrees."""
         best = attempts[0]
@@ -203,10 +210,12 @@ class _Matcher:
         rows = self._rows(best)
         for rival in attempts[1:]:
             if rival.rank == best.rank and sum(rival.settled) == sum(best.settled) and self._rows(rival) != rows:
-                raise InputError(
-                    f"the files match {self._label(best)}, and in another way {self._label(rival)}: say which names "
-                    "them with --match, or add a column of their paths"
-                )
+                raise self._tie(best, rival)
+        if None in rows and len(rows) == len(self._table.rows) and best.trust < Trust.TEXT:
+            warn(
+                f"there are as many rows as fields, but {self._label(best)} paired only some, such as "
+                f"{self._pairs(rows, best.columns)}: check that rows and files are numbered from the same start"
+            )
         if any(clue.doubtful for clue in best.clues) and rows != list(range(len(rows))):
             warn(
                 f"took {self._label(best)} to number the files, and so paired {self._pairs(rows, best.columns)}: "
@@ -226,9 +235,9 @@ class _Matcher:
     def as_a_last_resort(self, attempts: list[_Attempt]) -> Pairing:
         """In order, unless a column such as the group shows that order is wrong."""
         pairing = self.in_order()
-        for attempt in attempts:
-            rows_of = dict(zip(self._files, map(set, attempt.candidates), strict=True))
-            is_whole = all(attempt.candidates) and not attempt.spare_rows and attempt.trust >= Trust.TEXT
+        for attempt in (attempt for attempt in attempts if attempt.trust >= Trust.TEXT):
+            rows_of = dict(zip(self._files, attempt.candidates, strict=True))
+            is_whole = all(attempt.candidates) and not attempt.spare_rows
             wrong = [row for row, file in enumerate(self._fields) if row not in rows_of[file]]
             if is_whole and wrong:
                 raise InputError(
@@ -241,6 +250,10 @@ class _Matcher:
             f"{self._pairs(pairing.rows)}. Check that, and confirm it with --match order"
         )
         return pairing
+
+
+def _may_be_labels(name: str, table: Table) -> bool:
+    return names_ids(name) or names_occasions(name) or not all(map(is_number, set(table.column(name)[:50])))
 
 
 def match_columns(table: Table, match: str | None) -> list[str]:
@@ -277,7 +290,11 @@ def match_rows(
     def is_chance(attempt: _Attempt) -> bool:
         return attempt.trust == Trust.NUMBER and set(attempt.columns) <= set(measures)
 
-    attempts = matcher.attempts(list(dict.fromkeys(table.names)))
+    # Most tables are settled without their many columns of scores.
+    columns = list(dict.fromkeys(table.names))
+    attempts = matcher.attempts([name for name in columns if _may_be_labels(name, table)])
+    if not attempts or attempts[0].rank[:2] != (True, True):
+        attempts = matcher.attempts(columns)
     if meant := [attempt for attempt in attempts if attempt.is_meant and not is_chance(attempt)]:
         return matcher.by(meant)
     for name in filter(names_paths, table.names):

@@ -8,7 +8,7 @@ import unicodedata
 _PERSON = "subject|subj|sub|participant|patient|person|individual|animal|mouse|rat|proband|sujet|sujeto"
 _NUMBERING = "id|code|name|label|number|num|no|nr|#"
 _SUBJECT = re.compile(
-    rf"(src_?)?({_PERSON})s?[_.-]?({_NUMBERING}|key)?|(id|code)_?({_PERSON})|id|rid|eid|pid|sid|ptid|fsid[_.-]base"
+    rf"(src_?)?({_PERSON})s?[_.-]?({_NUMBERING}|key)?\.?|(id|code)_?({_PERSON})|id|rid|eid|pid|sid|ptid|fsid[_.-]base"
 )
 _ID = re.compile(rf"(scan|image|img|record|study|case|mri?)[_.-]?({_NUMBERING})|scan|fsid|imageuid")
 _PATH = re.compile(r"(input_?)?(file|path|image)_?(name|path)?s?")

@@ -203,6 +203,7 @@ class _Builder:
             parsed = formulaic.Formula(self._text)
             self._check_size(parsed)
             matrix, means = self._evaluated(parsed), self._means(parsed)
+            values = matrix.to_numpy(np.float64)
         if not matrix.shape[1]:
             raise InputError(f"the formula {self._formula!r} leaves nothing to fit: name a column, or write 1")
         columns = [self._readable(column) for column in matrix.columns]
@@ -210,7 +211,7 @@ class _Builder:
         parts = [tuple(self._part(label, means) for label in column) for column in labels]
         places = matrix.model_spec.term_indices
         terms = {self._readable(term): [columns[k] for k in places[term]] for term in places if str(term) != "1"}
-        design = pandas.DataFrame(matrix.to_numpy(np.float64), columns=columns)
+        design = pandas.DataFrame(values, columns=columns)
         design.attrs[CHECKED] = True
         return Model(design, terms, parts, self._variables, self._frame, matrix.model_spec)
 

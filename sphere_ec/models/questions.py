@@ -28,7 +28,7 @@ def _columns(name: str, model: Model) -> list[str] | None:
     choices = {column: [column] for column in model.design.columns} | model.terms
 
     def key(text: str) -> list[str]:
-        return sorted(folded(re.sub(r"C\((.*)\)", r"\1", part).strip("` ")) for part in text.split(":"))
+        return sorted(re.sub(r"[`_]", "", folded(re.sub(r"C\((.*)\)", r"\1", part))) for part in text.split(":"))
 
     if name in choices:
         return choices[name]

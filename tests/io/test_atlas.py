@@ -77,6 +77,14 @@ def test_surfaces():
     with pytest.raises(sec.InputError, match="right hemisphere"):
         as_atlas(("rh.annot", "lh.annot"), domain)
 
+    model = left + right + nib.cifti2.BrainModelAxis.from_mask(np.ones((1, 1, 2)), "thalamus_left", np.eye(4))
+    data = nib.Cifti2Image(np.ones((1, 10), np.float32), (nib.cifti2.ScalarAxis(["x"]), model))
+    domain = sec.read(data, mesh=("lh.white", "rh.white"), subcortex=True)[1]
+    for atlas in (("lh.annot", "rh.annot"), cifti):
+        assert list(all_names(atlas, domain)) == [*NAMES[both], "thalamus_left", "thalamus_left"]
+    whole = nib.Cifti2Image(np.r_[both, 2, 3][np.newaxis].astype(np.float32), (table, model))
+    assert list(all_names(whole, domain)) == [*NAMES[both], "Insula", "Cuneus"]
+
 
 def test_arrays():
     atlas = as_atlas([[0, 7, 7], [np.nan, 12, 7]], sec.Grid((2, 3)))

@@ -76,6 +76,11 @@ def test_subject_session_and_run_together(order, visits):
 def test_combinations_under_any_names():
     scans = list(itertools.product(["ann", "bo", "cy"], ["before", "after"]))
     assert paired(pd.DataFrame(scans, columns=["a", "b"]), ["{1}/{0}.nii".format(*s) for s in scans]) == list(range(6))
+    scans = list(itertools.product([5, 6, 7], [1, 2]))
+    with pytest.warns(sec.DataWarning, match="to number the files"):
+        assert paired(pd.DataFrame(scans, columns=["id", "x"]), ["{}_{}.nii".format(*s) for s in scans]) == list(
+            range(6)
+        )
     scans = list(itertools.product(["control", "patient"], [1, 2, 3]))
     frame = pd.DataFrame(scans, columns=["group", "id"])
     assert paired(frame, ["{}_{:02}.nii".format(*scan) for scan in scans]) == list(range(6))
@@ -140,6 +145,7 @@ def test_doubt_is_refused(columns, files, message):
 
 def test_lenient_matching_takes_no_run_for_a_subject():
     files = [f"sub-{k}_run-2.nii" for k in (1, 3, 4, 9)]
-    assert paired({"subject": [1, 2, 3, 4]}, files, lenient=True) == [0, 2, 3, None]
+    with pytest.warns(sec.DataWarning, match="same start"):
+        assert paired({"subject": [1, 2, 3, 4]}, files, lenient=True) == [0, 2, 3, None]
     scans = pd.DataFrame(itertools.product([1, 2, 3], [1, 2]), columns=["subject", "session"])
     assert paired(scans, [f"sub-{k}_ses-2.nii" for k in (1, 2, 3)], lenient=True) == [1, 3, 5]

@@ -155,6 +155,7 @@ def test_transforms_and_contrasts():
         (CLEAN, "subject:C(age):C(log(age)):C(sqrt(age)):poly(age, 4)", "crosses too many groups"),
         (CLEAN, "group + (1 | subject)", "--groups subject"),
         (CLEAN, "group + (age || subject)", "--groups subject"),
+        (CLEAN, "I(((999999999**6)**6)**6)", "cannot be used"),
         (CLEAN, "0", "nothing to fit"),
         (CLEAN.replace("s03", '"s03'), "age", "never closed"),
         (CLEAN.replace("37.0", "#DIV/0!"), "age", "no value in the row 's03"),
