@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Iterable, Sized
 from functools import cached_property
 from typing import Any
 
@@ -26,12 +26,20 @@ def _by_size(simplices: object) -> dict[int, Any]:
         return {simplices.shape[1]: simplices} if len(simplices) else {}
     if not isinstance(simplices, Iterable) or getattr(simplices, "ndim", 1) == 0:
         raise InputError(f"simplices is {shown(simplices)}, but it must list the vertices of each simplex")
-    groups = defaultdict(list)
+    groups, blocks = defaultdict(list), defaultdict(list)
     for simplex in simplices:
-        if not isinstance(simplex, Sized) or not isinstance(simplex, Iterable) or getattr(simplex, "ndim", 1) != 1:
+        if isinstance(simplex, np.ndarray) and simplex.ndim == 2:
+            blocks[simplex.shape[1]] += [simplex] * bool(len(simplex))
+        elif isinstance(simplex, Sized) and isinstance(simplex, Iterable) and getattr(simplex, "ndim", 1) == 1:
+            groups[len(simplex)].append(list(simplex))
+        else:
             raise InputError(f"simplices holds {shown(simplex)}, but each item must list a simplex's vertices")
-        groups[len(simplex)].append(list(simplex))
-    return groups
+    found: dict[int, Any] = dict(groups)
+    for width, arrays in blocks.items():
+        if arrays:
+            listed = [*arrays, groups[width]] if width in groups else arrays
+            found[width] = np.concatenate([_as_simplices(rows, width, None) for rows in listed])
+    return found
 
 
 def _as_simplices(rows: Any, width: int, n_vertices: int | None) -> Array:
@@ -75,7 +83,8 @@ class Complex(Simplicial):
     Parameters
     ----------
     simplices : iterable of sequences of int
-        The vertices of each simplex, from 0. Sizes may be mixed, up to dimension 15.
+        The vertices of each simplex, from 0. Sizes may be mixed, up to dimension 15. An item may also be an
+        array with a row for each of many simplices, as in `[tetrahedra, triangles]`.
     vertices : array of shape (n_vertices, 3) or (n_vertices, 2), optional
         Coordinates, for a complex of edges, triangles and tetrahedra. They are needed only for lengths:
         smoothing, FWHM, areas, volumes and plots.
@@ -97,7 +106,7 @@ class Complex(Simplicial):
 
     def __init__(
         self,
-        simplices: Iterable[Sequence[int]] | ArrayLike,
+        simplices: Iterable[ArrayLike] | ArrayLike,
         *,
         vertices: ArrayLike | None = None,
         n_vertices: int | None = None,

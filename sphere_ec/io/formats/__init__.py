@@ -20,15 +20,21 @@ from sphere_ec.io.formats import (
     foreign,
     freesurfer,
     gifti,
+    gmsh,
     meshes,
     minc,
+    mni,
     nilearn,
     text,
     volumes,
+    vtk,
 )
 
 # The first to recognise a file reads it, so those with the surest signs come first.
-FORMATS: tuple[Any, ...] = (fits, minc, afni, cifti, gifti, foreign, volumes, arrays, freesurfer, meshes, text, nilearn)
+FORMATS: tuple[Any, ...] = (
+    *(fits, minc, afni, vtk, gmsh, cifti, gifti, foreign, volumes, arrays),
+    *(freesurfer, mni, meshes, text, nilearn),
+)
 
 
 def _header_of(file: File) -> File:
@@ -55,7 +61,7 @@ def identify(path: object) -> tuple[Any, File]:
             return form, file
     raise InputError(
         f"{file.path} is in no known format, or is cut short: use FITS, NIfTI, Analyze, MGH, AFNI, MINC, GIFTI, CIFTI, "
-        "FreeSurfer, OBJ, PLY, STL, OFF, VTK, .npy, .npz or delimited text"
+        "FreeSurfer, OBJ, PLY, STL, OFF, VTK, gmsh, .npy, .npz or delimited text"
     )
 
 
