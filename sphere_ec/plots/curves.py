@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from sphere_ec.checks import Array
 from sphere_ec.plots.style import BLUE, SKY, VERMILION, axes_for, draw_many, finish
@@ -25,13 +27,29 @@ def plot_steps(levels: Array, curve: Callable[[Array], Array], ax: Axes | None) 
     return finish(ax, "level")
 
 
-def plot_table(levels: Array, curves: Array, ax: Axes | None) -> Axes:
+def plot_table(levels: Array, curves: Array, ax: Axes | None, name: str = "Euler characteristic") -> Axes:
     """Curves that are known at some levels, and their mean."""
     ax, order = axes_for(ax), np.argsort(levels)
     if len(curves) > 1:
         draw_many(ax, levels[order], curves[:, order], "fields")
     ax.plot(levels[order], curves.mean(axis=0)[order], color=BLUE, label="mean")
-    return finish(ax, "level")
+    return finish(ax, "level", name)
+
+
+def plot_panels(levels: Array, curves: dict[str, Array], figure: Figure) -> None:
+    """A graph for each of the named curves, which are of shape (n, levels)."""
+    rows, columns = panel_grid(len(curves))
+    for k, (name, values) in enumerate(curves.items()):
+        ax = plot_table(levels, values, figure.add_subplot(rows, columns, k + 1), name)
+        if values.dtype.kind == "i":
+            ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        if k and (legend := ax.get_legend()):
+            legend.remove()
+
+
+def panel_grid(count: int) -> tuple[int, int]:
+    """The rows and columns for that many graphs."""
+    return (1, count) if count <= 3 else (-(-count // 2), 2)
 
 
 def plot_mean(levels: Array, mean: Array, band: tuple[Array, Array] | None, ax: Axes | None) -> Axes:
