@@ -167,5 +167,6 @@ def minkowski_functionals(field: ArrayLike, domain: Domain, levels: ArrayLike) -
     reaching = np.cumsum(sums[0, ::-1])[::-1]
     # A surface's area is a sum of signed terms, which a field with no smoothness can take below 0.
     measures = reaching[1:], np.maximum(sums[1], 0), *sums[2:]
-    found: dict[str, Any] = {name: measure[places] for name, measure in zip(_MEASURES[dim], measures, strict=True)}
-    return MinkowskiFunctionals(levels, **{"perimeter": None} | found, euler=euler[0], domain=domain, _size=reaching[0])
+    found: dict[str, Any] = {"perimeter": None}
+    found |= {name: measure[places] for name, measure in zip(_MEASURES[dim], measures, strict=True)}
+    return MinkowskiFunctionals(levels, **found, euler=euler[0], domain=domain, _size=reaching[0])

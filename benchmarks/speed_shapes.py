@@ -1,0 +1,81 @@
+"""The speed of the Minkowski functionals, and of smoothing on a mesh.
+
+python benchmarks/speed_shapes.py [rows, such as t4 m3] [--save]
+"""
+
+import tracemalloc
+
+import healpy
+import inputs
+import numpy as np
+import scipy.special
+from common import FWHM_PER_SIGMA, best_in_turns
+from rows import beside_sum, megabytes, run, slower
+
+import sphere_ec as sec
+
+LEVELS = np.linspace(-3, 3, 25)
+
+
+def peak_bytes(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def sky_rows(nside, orderings):
+    ring, mask = inputs.sky(nside), inputs.sky_mask(nside)
+    for name in orderings:
+        order = healpy.nest2ring(nside, np.arange(len(ring))) if name == "NESTED" else slice(None)
+        field, sphere = ring[order], sec.Sphere(nside, mask=mask[order], nest=name == "NESTED")
+
+        def measure(field=field, sphere=sphere):
+            return sec.minkowski_functionals(field, sphere, LEVELS)
+
+        found = measure()
+        np.testing.assert_allclose(found.area[8:17], found.area[0] * scipy.special.ndtr(-LEVELS[8:17]), rtol=0.02)
+        expected = found.expected(sec.hpe(field, sphere, standardize="each").lkc)
+        np.testing.assert_allclose(found.perimeter[8:17], expected.perimeter[8:17], rtol=0.03)
+        work = f"`minkowski_functionals`, masked nside {nside}, {name}, 25 levels"
+        times = best_in_turns(measure, lambda field=field, sphere=sphere: sec.ec_curve(field, sphere))
+        yield slower("T4", work, *times, "`ec_curve`", 30)
+    yield slower("T4", "Its memory", peak_bytes(measure), field.nbytes, "the map", 2, megabytes)
+
+
+def rows_t4():
+    yield from sky_rows(1024, ["RING", "NESTED"])
+
+
+def rows_t4large():
+    yield from sky_rows(2048, ["RING"])
+
+
+def with_slivers(vertices, faces, count):
+    """Some edges shrunk to nothing, and as many triangles pressed flat."""
+    moved = vertices.copy()
+    needles, caps = np.random.default_rng(0).choice(faces, (2, count), replace=False).transpose(0, 2, 1)
+    moved[needles[0]], moved[caps[0]] = vertices[needles[1]], vertices[caps[1:]].mean(axis=0)
+    return moved
+
+
+def rows_m3():
+    vertices, faces = inputs.icosphere()
+    vertices = 0.7 * vertices
+    fields = np.random.default_rng(0).standard_normal((100, len(vertices)), np.float32)
+    fields[0] = scipy.special.eval_legendre(20, vertices[:, 2] / 70)
+    damped = fields[0] * np.exp(-20 * 21 * (10 / 70 / FWHM_PER_SIGMA) ** 2 / 2)
+    for name, places in (("", vertices), (", with 1,000 slivers", with_slivers(vertices, faces, 500))):
+        mesh = sec.Mesh(faces, vertices=places)
+        np.testing.assert_allclose(sec.smooth(fields[0], mesh, 10), damped, atol=0.02 if name else 0.002)
+        # A width that is new each time makes each call build its own operator.
+        widths = iter(10 + 1e-6 * np.arange(1, 99))
+        work = f"`smooth`, the mesh at radius 70 mm, 10 mm, set-up included{name}"
+        yield beside_sum(
+            "M3", work, lambda mesh=mesh, widths=widths: sec.smooth(fields, mesh, next(widths)), fields, 150
+        )
+
+
+if __name__ == "__main__":
+    run(globals(), "speed_shapes")
