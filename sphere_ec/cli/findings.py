@@ -9,7 +9,6 @@ import numpy as np
 
 from sphere_ec.cli.output import FAILED_CHECK, frame_text
 from sphere_ec.domains.base import Domain
-from sphere_ec.inference.fit import spare_columns
 from sphere_ec.io.writing import write_map
 from sphere_ec.report.findings import Findings, Resampled
 from sphere_ec.threads import thread_stream
@@ -45,8 +44,8 @@ def tables_text(findings: Findings) -> str:
     # The parametric set-level p is too small on real data, so it stays in the files.
     if isinstance(findings, Resampled) and len(clusters):
         heading += f", set-level p {clusters['set_p'][0]:.2g}"
-    hidden = [*spare_columns(peaks), *(["i", "j", "k"] if "x" in peaks else [])]
-    of_clusters = [*hidden, "z_score", "effect_size", "extent"]
+    hidden = findings.spare_columns()
+    of_clusters = [*hidden, "z_score", "effect_size"]
     return f"{frame_text('Significant peaks', peaks, hidden)}\n\n{frame_text(heading, clusters, of_clusters)}"
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from sphere_ec.checks import Array
 from sphere_ec.plots.style import BLUE, SKY, VERMILION, axes_for, finish
@@ -21,6 +22,9 @@ def plot_null(maxima: Array, observed: float, threshold: float, alpha: float, la
         if (maxima % 1 == 0).all():
             edges = np.r_[np.unique(np.round(edges)) - 0.5, high + 0.5]
         ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 100 * low else (1,)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
     elif (maxima % 1 == 0).all():
         step = max(1, round((high - low) / 40))
         edges = np.arange(low - 0.5, high + step, step)

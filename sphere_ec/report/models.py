@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,6 @@ import numpy as np
 from sphere_ec.checks import Array
 from sphere_ec.domains.describing import picture_of, point_dimensions, unit_of
 from sphere_ec.inference.assumptions import Check
-from sphere_ec.inference.fit import spare_columns
 from sphere_ec.inference.permutation.result import NAMES, Kind
 from sphere_ec.plots import designs
 from sphere_ec.plots.maps import plot_over
@@ -65,12 +65,12 @@ def _maps(findings: Findings, background: Background | None) -> list[Illustratio
     else:
         assert isinstance(findings, Parametric)
         shown = {"peak": (findings.p, partial(findings.test.plot, method=findings.method))}
-    figures = []
+    figures, is_volume = [], len(findings.test.domain.shape) == 3
     for name, (p, plot) in shown.items():
         meaning = f"significant by {'height' if name == 'peak' else name}"
         draw = partial(_over, findings, p, meaning, background) if background else partial(plot, alpha=findings.alpha)
         caption = f"The statistic, with what is {meaning} at {wording.error_rate(findings)} picked out."
-        figures.append(Illustration.of_axes(caption, draw))
+        figures.append(replace(Illustration.of_axes(caption, draw), size=(8.5, 6) if is_volume else (7.5, 4.6)))
     return figures
 
 
@@ -138,7 +138,7 @@ def glm_section(
         {"peaks": findings.peaks, "clusters": findings.clusters, "checks": findings.test.checks},
         _maps(findings, background),
         _legends(findings),
-        spare_columns(findings.peaks),
+        findings.spare_columns(),
         wording.finding(findings, question),
         _viewer(findings),
         _diagnostics(findings),

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-_MOST_ROWS = 50
+_MOST_ROWS = 25
 
 
 @dataclass(frozen=True)
