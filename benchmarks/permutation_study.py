@@ -143,10 +143,10 @@ def designs():
     for number, (name, (make, argument)) in enumerate(DESIGNS.items()):
         rng = np.random.default_rng([4, number])
         noise = functools.partial(lambda rng, n: smooth_noise(rng.standard_normal((n, 220)), 6)[:, :200], rng)
-        errors.append([name, argument, *shown(rates(make, noise, line, rng, 2000, 99))])
+        errors.append([name, argument, *shown(rates(make, noise, line, rng, 2000, 39))])
         print(*errors[-1], file=sys.stderr, flush=True)
         if float(errors[-1][3]) < 0.1:  # Power means nothing where the error rate is not held.
-            found = shown(rates(make, noise, line, rng, 200, 199, bump), 2)
+            found = shown(rates(make, noise, line, rng, 200, 99, bump), 2)
             powers.append([name, argument, found[0] if float(errors[-1][2]) < 0.1 else "", *found[1:]])
     publish("permutation", markdown(["Design", "With", *COLUMNS], errors))
     publish("permutation-power", markdown(["Design", "With", *COLUMNS], powers))
@@ -168,7 +168,7 @@ def splits():
     for number, (name, (make, argument)) in enumerate(studies.items()):
         rng = np.random.default_rng([5, number])
         noise = functools.partial(lambda rng, n: centred[rng.permutation(30)[:n]], rng)
-        rows.append([name, argument, *shown(rates(make, noise, domain, rng, 600, 19))])
+        rows.append([name, argument, *shown(rates(make, noise, domain, rng, 500, 19))])
         print(*rows[-1], file=sys.stderr, flush=True)
     publish("splits", markdown(["Design", "With", *COLUMNS], rows))
 
