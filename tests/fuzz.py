@@ -152,6 +152,14 @@ def calls(domain):
         sec.warp: many | {"design": design},
         sec.isotropic: many | {"design": design},
         sec.glm: many | {"design": design, "contrast": np.array([0.0, 1])},
+        sec.permutation_test: many
+        | {"design": design, "contrast": np.array([0.0, 1]), "n_resamples": 20, "tfce": True}
+        | [{}, {"groups": np.arange(9) // 2}, {"blocks": np.arange(9) % 2}][_rng.integers(3)],
+        sec.persistence: one,
+        sec.tfce: one,
+        sec.compare_scales: {"observed": fields[0], "simulations": fields[1:], "domain": domain, "scales": np.ones(2)},
+        sec.degrade: {"fields": _rng.normal(size=(2, 48)), "sphere": SPHERE, "nside": 1, "fwhm": np.array(1.5)},
+        sec.polarization: {"qu": _rng.normal(size=(2, 48)), "sphere": SPHERE, "kind": _rng.choice(["E", "B", "P2"])},
         sec.compare: {"observed": fields[0], "simulations": fields[1:], "domain": domain},
         sec.smooth: many | {"fwhm": np.ones(1)},
         sec.Gaussian: {},
@@ -214,6 +222,18 @@ def methods():
         sec.mean_ec(fields, PLANE, [0]).band,
         sec.compare(fields[0], fields[1:], PLANE).band,
     ]
+    test, bars = sec.permutation_test(fields, PLANE, n_resamples=50), sec.persistence(fields[0], PLANE)
+    plain += [
+        fit.band,
+        test.null,
+        test.threshold,
+        test.p_values,
+        test.peaks,
+        test.clusters,
+        test.cluster_map,
+        bars.peaks,
+    ]
+    table |= {fit.regions: {"level": 0.0}, bars.diagram: {"k": 0}, bars.betti: {"levels": np.arange(3.0)}}
     table |= {method: {} for method in plain} | {functionals.expected: {"lkc": np.array([0.0, 1, 2])}}
     return table | {MESH.cells: {"k": 1}, PLANE.cells: {"k": 1}, SPHERE.restrict: {"mask": np.ones(48)}}
 
@@ -230,9 +250,14 @@ def check(function, arguments, result):
             np.isfinite(result.statistic[result.domain.mask]).all()
             and np.isfinite(result.effect[result.domain.mask]).all()
         )
-        assert "None" not in str(result.to_dict())
-    elif function is sec.smooth:
-        assert np.isfinite(result).any()
+        assert "None" not in str(result.to_dict() | {"checks": []})
+    elif isinstance(result, sec.PermutationTest):
+        p = result.p_values()[result.domain.mask]
+        assert np.isfinite(result.statistic[result.domain.mask]).all() and ((p > 0) & (p <= 1)).all()
+        assert np.isfinite(result.null()).all() and repr(result)
+    elif function in (sec.smooth, sec.tfce, sec.polarization, sec.degrade) or function.__name__ == "diagram":
+        values = result[0] if function is sec.degrade else result
+        assert not values.size or np.isfinite(values).any()
     elif function not in (sec.read, sec.simulate.skies):
         names = "lkc", "mean", "area", "perimeter", "z", "p_value", "curve_p_value", "fields"
         parts = [

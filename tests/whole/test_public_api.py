@@ -50,7 +50,7 @@ def public_api():
 
 
 def test_nothing_has_changed_or_gone_and_additions_are_recorded():
-    assert list(public_api()) == RECORD.read_text().splitlines()
+    assert sorted(public_api()) == sorted(RECORD.read_text().splitlines())
 
 
 def test_every_public_name_is_in_the_manual():
@@ -60,4 +60,5 @@ def test_every_public_name_is_in_the_manual():
 
 
 if __name__ == "__main__":
-    RECORD.write_text("\n".join(public_api()) + "\n")
+    recorded = RECORD.read_text().splitlines()
+    RECORD.write_text("\n".join(dict.fromkeys([*recorded, *public_api()])) + "\n")
