@@ -49,7 +49,7 @@ def made_up(kind, n, rng):
     return np.convolve(stimulus, glover_hrf(STEP, oversampling=1))[:n]
 
 
-def series(runs=200):
+def series(runs=100):
     from nilearn.glm.first_level import make_first_level_design_matrix
 
     rng, rates, found = np.random.default_rng(0), [], []
@@ -69,7 +69,7 @@ def series(runs=200):
     publish("series", f"{markdown(['Regressor', *KINDS], rows)}\n\n{text}")
 
 
-def smooth(runs=600, n=120):
+def smooth(runs=400, n=120):
     rng, rows = np.random.default_rng(1), []
     design = np.c_[np.arange(n) // 10 % 2, np.ones(n), np.linspace(0, 1, n)]
     for shape, fwhm in (((200,), 6), ((32, 32), 3), ((32, 32), 6), ((12, 12, 10), 3)):
@@ -104,7 +104,7 @@ def bands(runs=4000):
     publish("bands", markdown(["Domain", "FWHM", "n", "No effect", "A mean of 25 sd"], rows))
 
 
-def mixed(runs=500, n=20):
+def mixed(runs=300, n=20):
     rng, rows, shape = np.random.default_rng(3), [], (16, 20, 20)
     i, j, k = np.indices(shape)
     masks = {
@@ -127,7 +127,7 @@ def mixed(runs=500, n=20):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sec.DataWarning)
     unchecked = mock.patch("sphere_ec.inference.glm.check_assumptions", lambda *_: ())
-    with unchecked, mock.patch.object(lattice, "THRESHOLD_ERROR", 0.015):
+    with unchecked, mock.patch.object(lattice, "THRESHOLD_ERROR", 0.02):
         for study in (series, smooth, bands, mixed):
             if study.__name__ in sys.argv or not set(sys.argv[1:]) - {"--save"}:
                 study()

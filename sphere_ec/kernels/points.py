@@ -11,16 +11,6 @@ from sphere_ec.kernels.options import index, kernel, summing_kernel
 _BLOCK = 128
 
 
-@kernel
-def flag_missing(fields: Array, start: int, stop: int, unseen: float, missing: Array) -> None:
-    """Flag the points at which any field is not finite, or is `unseen` to single precision."""
-    for k in range(len(fields)):
-        field = fields[k]
-        for i in range(index(start), index(stop)):
-            value = field[i]
-            missing[i] |= (not abs(value) < np.inf) | (abs(value - unseen) <= -1e-5 * unseen)
-
-
 @summing_kernel
 def unit_residuals(
     fields: Array, start: int, stop: int, mask: Array, basis: Array, residuals: Array, effects: Array

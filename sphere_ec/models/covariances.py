@@ -13,8 +13,13 @@ from sphere_ec.checks import Array
 
 def lag_patterns(n: int, lags: Iterable[int]) -> list[Any]:
     """For each lag, the sparse matrix with a 1 for every two of `n` rows that lie so far apart."""
-    offsets = [sorted({-int(lag), int(lag)}) for lag in lags]
-    return [scipy.sparse.diags_array([1.0] * len(pair), offsets=pair, shape=(n, n), format="csr") for pair in offsets]
+    patterns, rows = [], np.arange(n, dtype=np.int32)
+    for lag in lags:
+        columns = rows[:, np.newaxis] + np.unique([-lag, lag]).astype(np.int32)
+        inside = (columns >= 0) & (columns < n)
+        starts = np.r_[0, np.cumsum(inside.sum(axis=1))]
+        patterns.append(scipy.sparse.csr_array((np.ones(starts[-1]), columns[inside], starts), shape=(n, n)))
+    return patterns
 
 
 def expected_products(basis: Array, patterns: Sequence[Any]) -> Array:

@@ -9,7 +9,9 @@ import numpy as np
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.codes import HUGE
 from sphere_ec.domains.fields import Fields, constant_tolerance, drop_points, find_missing
+from sphere_ec.domains.screening import screen
 from sphere_ec.errors import InputError, counted
 from sphere_ec.memory import require_memory
 from sphere_ec.models.design import Design
@@ -36,6 +38,7 @@ def fit_model(fields: Fields, design: Design, least_df: int) -> tuple[Residuals,
             f"got {counted(len(fields), 'field')}, but at least {design.rank + least_df} are needed for a design "
             f"of rank {design.rank} on a domain of dimension {domain.dim}"
         )
+    screen(values, domain)
     require_memory(2 * values.nbytes, "the fields and their residuals")
     unit, effects = np.empty(values.shape[::-1], values.dtype), np.empty((design.rank + 1, domain._size))
     thread_map(
@@ -45,7 +48,7 @@ def fit_model(fields: Fields, design: Design, least_df: int) -> tuple[Residuals,
     kept, missing = domain.mask.ravel(), None
     with np.errstate(over="ignore", invalid="ignore"):
         size = np.sqrt(np.einsum("ij,ij->j", effects, effects))
-    if (kept & ~(size < 1e29)).any():
+    if (kept & ~(size < HUGE / 2)).any():
         missing = find_missing(values, domain)
         kept = kept & ~missing
         if not np.isfinite(size[kept]).all():

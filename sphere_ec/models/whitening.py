@@ -13,7 +13,7 @@ from sphere_ec.models.autocorrelations import autocorrelations
 from sphere_ec.models.contrasts import Contrast, as_contrast
 from sphere_ec.models.covariances import predictors
 from sphere_ec.models.design import Design
-from sphere_ec.models.effects import Effects
+from sphere_ec.models.effects import Effects, least_squares_effects
 from sphere_ec.models.residuals import Residuals
 from sphere_ec.threads import thread_map
 
@@ -93,7 +93,9 @@ def whitened_fit(residuals: Residuals, fitted: Array, contrast: Contrast, order:
     assert unit is not None
     inside = np.flatnonzero(domain.mask)
     with single_threaded_blas():
-        correlations = autocorrelations(residuals, order)
+        correlations = autocorrelations(
+            residuals, contrast, least_squares_effects(residuals, fitted, contrast).tested, order
+        )
         common = _mean_design(design, correlations[:, inside].mean(axis=1))
         solver = _Solver(design.basis, contrast.axes, order)
         coefficients, tested = np.full((2, len(contrast.axes), domain._size), np.nan)

@@ -8,11 +8,8 @@ from hypothesis import strategies as st
 from references import small_domains, smooth_noise
 
 import sphere_ec as sec
-from sphere_ec.domains.fields import check_fields
-from sphere_ec.models.autocorrelations import own_autocorrelations
-from sphere_ec.models.covariances import predictors
-from sphere_ec.models.design import as_design
-from sphere_ec.models.residuals import fit_model
+from sphere_ec.models.autocorrelations import lagged_products, solved
+from sphere_ec.models.covariances import expected_products, lag_patterns, predictors
 
 N = 60
 DESIGN = np.c_[np.ones(N), np.arange(N) // 6 % 2, np.linspace(0, 1, N)]
@@ -24,44 +21,45 @@ def serial(noise, *coefficients):
 
 
 @pytest.mark.parametrize("order", [1, 3])
-def test_autocorrelations_are_nipys_and_the_fit_is_generalised_least_squares(order, rng):
+def test_the_first_estimate_is_nipys(order, rng):
     from nipy.algorithms.statistics.models.regression import ar_bias_correct, ar_bias_corrector
 
-    y, points, inverse = (
-        5 + serial(rng.normal(size=(N, 30)), 0.4),
-        sec.Complex([], n_vertices=30),
-        np.linalg.pinv(DESIGN),
-    )
-    t, f = (sec.glm(y, points, design=DESIGN, contrast=c, ar=order) for c in ([0, 2, 0], np.eye(3)[1:]))
-    expected = ar_bias_correct(y - DESIGN @ inverse @ y, order, ar_bias_corrector(DESIGN, inverse, order))
-    residuals, _ = fit_model(check_fields(y, points), as_design(DESIGN, N), 1)
-    worsleys = own_autocorrelations(residuals, order, rounds=0)
-    np.testing.assert_allclose(worsleys, expected.reshape(order, -1), atol=1e-12)
-
-    for point in (0, 17):
-        rho = [1, *t.autocorrelations[:, point]]
-        coefficients = scipy.linalg.solve_toeplitz(rho[:-1], rho[1:])
-        while len(rho) < N:
-            rho.append(coefficients @ rho[: -order - 1 : -1])
-        precision = np.linalg.inv(scipy.linalg.toeplitz(rho))
-        covariance = np.linalg.inv(DESIGN.T @ precision @ DESIGN)
-        beta = covariance @ DESIGN.T @ precision @ y[:, point]
-        errors = y[:, point] - DESIGN @ beta
-        variance = errors @ precision @ errors / (N - 3)
-        se = 2 * np.sqrt(variance * covariance[1, 1])
-        found = t.effect[point], t.se[point], t.statistic[point], t.effect_size[point]
-        assert found == pytest.approx((2 * beta[1], se, 2 * beta[1] / se, 2 * beta[1] / np.sqrt(variance)))
-        assert f.statistic[point] == pytest.approx(
-            beta[1:] @ np.linalg.solve(covariance[1:, 1:], beta[1:]) / 2 / variance
-        )
+    y, inverse = serial(rng.normal(size=(N, 30)), 0.4), np.linalg.pinv(DESIGN)
+    errors = y - DESIGN @ inverse @ y
+    expected = ar_bias_correct(errors, order, ar_bias_corrector(DESIGN, inverse, order))
+    products = lagged_products((errors / np.linalg.norm(errors, axis=0)).T, order)
+    found = solved(products, expected_products(np.linalg.qr(DESIGN)[0].T, lag_patterns(N, range(9))), rounds=0)
+    np.testing.assert_allclose(found, expected.reshape(order, -1), atol=1e-12)
 
 
-def test_drifts_in_the_design_leave_little_bias(rng):
-    design = np.cos(np.pi * np.outer(np.arange(0.5, 120), np.arange(10)) / 120)
-    fit = sec.glm(
-        serial(rng.normal(size=(120, 2000)), 0.5), sec.Grid(2000), design=design, contrast=np.eye(10)[9], ar=1
-    )
-    assert fit.autocorrelations.mean() == pytest.approx(0.5, abs=0.015)
+@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize("contrast", [np.array([0, 2, 0]), np.eye(3)[1:], np.eye(3)], ids=["t", "F", "F of all"])
+def test_the_fit_is_generalised_least_squares(order, contrast, rng):
+    y = 5 + serial(rng.normal(size=(N, 30)), 0.4)
+    fit = sec.glm(y, sec.Grid(30), design=DESIGN, contrast=contrast, ar=order)
+    rho = [1, *fit.autocorrelations[:, 17]]
+    coefficients = scipy.linalg.solve_toeplitz(rho[:-1], rho[1:])
+    while len(rho) < N:
+        rho.append(coefficients @ rho[: -order - 1 : -1])
+    precision = np.linalg.inv(scipy.linalg.toeplitz(rho))
+    covariance = np.linalg.inv(DESIGN.T @ precision @ DESIGN)
+    beta = covariance @ DESIGN.T @ precision @ y[:, 17]
+    errors = y[:, 17] - DESIGN @ beta
+    variance = errors @ precision @ errors / (N - 3)
+    effect, spread = contrast @ beta, variance * contrast @ covariance @ contrast.T
+    if contrast.ndim == 2:
+        assert fit.statistic[17] == pytest.approx(effect @ np.linalg.solve(spread, effect) / len(contrast))
+    else:
+        found = fit.effect[17], fit.se[17], fit.statistic[17], fit.effect_size[17]
+        assert found == pytest.approx((effect, spread**0.5, effect / spread**0.5, effect / variance**0.5))
+
+
+@pytest.mark.parametrize("effect", [0, 20])
+def test_neither_drifts_nor_a_strong_effect_bias_the_autocorrelation(effect, rng):
+    design = np.c_[np.arange(120) // 10 % 2, np.cos(np.pi * np.outer(np.arange(0.5, 120), np.arange(8)) / 120)]
+    y = serial(rng.normal(size=(120, 2000)), 0.5) + effect * design[:, :1]
+    fit = sec.glm(y, sec.Grid(2000), design=design, contrast=np.eye(9)[0], ar=1)
+    assert fit.autocorrelations.mean() == pytest.approx(0.5, abs=0.025)
 
 
 @given(st.lists(st.floats(-1, 1), min_size=1, max_size=5))

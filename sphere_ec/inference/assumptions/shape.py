@@ -41,7 +41,9 @@ class _Moments:
         self.kurtoses = sample.seen * excess * (df + 2) ** 2 * (df + 4) * (df + 6) / (df**2 * (df**2 - 1))
         # A bounded score shows that there is skew more surely than cubes do, which a few values dominate.
         self.leanings = np.exp(-0.5) * mean - sine
-        self.skew, self.kurtosis = float(self.skews[sample.seen].mean()), float(self.kurtoses[sample.seen].mean())
+        self.skew, kurtosis = float(self.skews[sample.seen].mean()), float(self.kurtoses[sample.seen].mean())
+        # With few rows the correction overshoots for short tails. This brings uniform errors back to their -1.2.
+        self.kurtosis = max(kurtosis / (1 - 3 * min(kurtosis, 0) / df), -2.0)
 
     def has_skew(self, chance: float) -> bool:
         """Whether the rows share a skew."""

@@ -45,7 +45,7 @@ def _chance_of_trend(sample: Sample) -> float:
 
 def _inflation(sample: Sample, weights: Array, assumed: Assumed, chance: float) -> float:
     """That of the error rate, if the variances differ by more than has this chance; and otherwise 1."""
-    z = _beyond_chance(sample, weights, sample.mean_squares @ weights)
+    z = _beyond_chance(sample, weights, float(sample.mean_squares @ weights))
     has_trend = _chance_of_trend(sample) < chance
     if not has_trend and (assumed.errors != "gaussian" or z < -scipy.special.ndtri(chance)):
         return 1.0
