@@ -254,9 +254,9 @@ def read(
     Parameters
     ----------
     paths : path or image, or a list of them
-        FITS (HEALPix or images), NIfTI, Analyze, MGH, AFNI, MINC, GIFTI, CIFTI, FreeSurfer, .npy, .npz or
-        delimited text; or the objects of nibabel, nilearn and healpy. With two meshes, each hemisphere may have
-        its own files.
+        FITS (HEALPix or images), NIfTI, Analyze, MGH, AFNI, MINC, GIFTI, CIFTI, FreeSurfer, VTK, gmsh, .npy,
+        .npz or delimited text; or the objects of nibabel, nilearn and healpy. With two meshes, each hemisphere
+        may have its own files.
     mesh : anything that `read_mesh` takes, optional
         For surface data.
     mask : path, image or array, or a (left, right) pair, optional

@@ -52,7 +52,7 @@ def write(path: FilePath | Sequence[FilePath], values: ArrayLike, domain: Domain
     ----------
     path : path, or a (left, right) pair for a domain of two hemispheres
         Its ending gives the format: .fits, .fits.gz, .nii, .nii.gz, .mgh, .mgz, .gii, .dscalar.nii,
-        .dtseries.nii or .npy. GIFTI and MGH hold single precision. In a HEALPix file, NaN becomes UNSEEN.
+        .dtseries.nii, .vtu, .vtk or .npy. GIFTI and MGH hold single precision. In a HEALPix file, NaN becomes UNSEEN.
     values : array of shape domain.shape or (n, *domain.shape)
     domain : Sphere, Mesh, Grid or Complex
     force : bool

@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import files
 import nibabel as nib
 import numpy as np
 import pytest
@@ -43,6 +44,27 @@ def test_several_maps_in_each_file():
         said = heard(sec.read, names)[1]
         assert words in said and said.count("--column") == 1
         np.testing.assert_array_equal(sec.read(names, column=1)[0], FIELDS[1::2])
+
+
+def test_buckets_in_nifti_and_gifti():
+    image = nib.Nifti1Image(np.moveaxis(FIELDS[:2], 0, -1)[..., None, :], AFFINE)
+    attributes = b'<AFNI_atr atr_name="BRICK_LABS" >\n "Coef~Tstat"\n</AFNI_atr><AFNI_atr atr_name="BRICK_STATSYM" >'
+    image.header.extensions.append(nib.nifti1.Nifti1Extension(4, attributes))
+    image.to_filename("stats.nii")
+    assert "bucket of 2 maps (Coef, Tstat)" in heard(sec.read, "stats.nii")[1]
+    np.testing.assert_array_equal(sec.read("stats.nii", column="Tstat")[0], FIELDS[1:2])
+    name = files.gifti_file("stats.gii", [("estimate", SURFACE[0]), ("t test", SURFACE[1])])
+    assert "bucket of 2 maps" in heard(sec.read, name, mesh=sec.Mesh(FACES))[1]
+
+
+def test_arrays_in_memory_are_screened_once():
+    fields = FIELDS.copy()
+    fields[5], fields[6, :4] = fields[1], 0
+    said = heard(sec.warp, fields, GRID)[1]
+    assert "fields[5] repeats fields[1]" in said and "most of all in fields[6]" in said
+    assert not heard(sec.warp, *heard(sec.read, saved(fields))[0])[1]
+    fields[2, 0, 0, 0] = -1.6375e24
+    assert heard(sec.warp, fields, GRID)[0].domain.n_points == 989
 
 
 def test_runs_are_pooled_in_silence_but_short_stacks_are_not(rng, run):
