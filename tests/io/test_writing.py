@@ -42,10 +42,24 @@ def write_within(room, *arguments, **options):
 
 
 @pytest.mark.parametrize(
-    "ending", [".npy", ".fits", ".fits.gz", ".nii", ".nii.gz", ".mgh", ".mgz", ".gii", ".dscalar.nii", ".dtseries.nii"]
+    "ending",
+    [
+        ".npy",
+        ".fits",
+        ".fits.gz",
+        ".nii",
+        ".nii.gz",
+        ".mgh",
+        ".mgz",
+        ".gii",
+        ".dscalar.nii",
+        ".dtseries.nii",
+        ".vtu",
+        ".vtk",
+    ],
 )
 def test_a_full_disk_leaves_the_old_file_and_no_other(ending, rng):
-    domain = sec.Sphere(16) if "fits" in ending else brain() if ending == ".gii" or ".d" in ending else GRID
+    domain = sec.Sphere(16) if "fits" in ending else brain() if ending.startswith((".gii", ".d", ".vt")) else GRID
     name, values = f"out{ending}", rng.normal(size=(3, *domain.shape))
     sec.write(name, values, domain)
     whole, listed = Path(name).read_bytes(), set(os.listdir())
