@@ -89,7 +89,8 @@ def _parted(rows: list[list[str]], width: int, texts: set[int]) -> tuple[list[li
 
     if (start := next((k for k, row in enumerate(rows) if is_data(row)), None)) is None:
         raise InputError("it has no row of numbers, so it is in no known format or is cut short")
-    above, body = [], []
+    above: list[list[str]] = []
+    body: list[list[str]] = []
     for row in rows[:start]:
         is_blank = len(row) == width and not any(row[k] for k in numeric)
         # Below the names, such a row is a subject with no values. Above them, it is a title.
