@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.intrinsics import lowest_bit
 from sphere_ec.kernels.columns import LANES, crossings, steepest
+from sphere_ec.kernels.intrinsics import lowest_bit
 from sphere_ec.kernels.options import index, inlined, kernel
 
 LOW = 2**32 - 1
@@ -104,3 +104,27 @@ def passes(
         levels[count], pairs[count] = waiting[slot, 1] << 32 | count, waiting[slot, 0]
         count += waiting[slot, 1] > 0
     return count
+
+
+@inlined
+def root(parents: Array, node: int) -> int:
+    """The root of a node in a forest, whose paths are halved on the way."""
+    node = index(parents[index(node)])
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = index(parents[node])
+    return node
+
+
+@kernel
+def joining(levels: Array, pairs: Array, n_basins: int) -> int:
+    """Move those of the ascending passes that join two pieces to the end of `levels`, and give where they start."""
+    parents, first = np.empty(n_basins, np.uint32), len(levels)
+    for basin in range(n_basins):
+        parents[basin] = basin
+    for k in range(len(levels) - 1, -1, -1):
+        pair = pairs[index(levels[k] & LOW)]
+        one, other = root(parents, pair >> 32), root(parents, pair & LOW)
+        parents[one], levels[first - 1] = other, levels[k]
+        first -= one != other
+    return first

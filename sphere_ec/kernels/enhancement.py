@@ -1,7 +1,6 @@
 """Integrals of extent^E height^H down a merge tree, and the clusters beyond one level.
 
-`entries` are a map's points and `levels` the passes between its basins, both ascending, with a magnitude in the high
-32 bits and a point or a row of `pairs` in the low ones. See `basins`.
+`entries` are a map's points and `levels` the passes that join its pieces, both ascending. See `basins` and `entries`.
 """
 
 from __future__ import annotations
@@ -9,19 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.basins import LOW, magnitude, neighbour
+from sphere_ec.kernels.basins import LOW, neighbour, root
 from sphere_ec.kernels.columns import LANES, beyond
 from sphere_ec.kernels.intrinsics import lowest_bit, prefetch
 from sphere_ec.kernels.options import index, inlined, kernel
-
-
-@inlined
-def _root(parents: Array, node: int) -> int:
-    node = index(parents[index(node)])
-    while parents[node] != node:
-        parents[node] = parents[parents[node]]
-        node = index(parents[node])
-    return node
 
 
 @inlined
@@ -58,7 +48,7 @@ def integrate(
     for k in range(len(entries) - 1, -1, -1):
         prefetch(labels, entries[max(k - 16, 0)])
         point = entries[k]
-        piece = _root(parents, labels[point])
+        piece = root(parents, labels[point])
         above = latest[piece]
         if above >= 0:
             integrals[above] = _raised(extents[piece], powers[piece]) * (heights[above] - heights[k])
@@ -68,16 +58,15 @@ def integrate(
         while waiting >= 0 and levels[waiting] >> 32 > k:
             pair = pairs[levels[waiting] & LOW]
             waiting -= 1
-            one, other = _root(parents, pair >> 32), _root(parents, pair & LOW)
-            if one != other:
-                joined = one + other - piece
-                above = latest[joined]
-                integrals[above] = _raised(extents[joined], powers[joined]) * (heights[above] - heights[k])
-                below[above] = k
-                if extents[joined] > extents[piece]:
-                    piece, joined = joined, piece
-                extents[piece] += extents[joined]
-                parents[joined], latest[piece] = piece, k
+            one, other = root(parents, pair >> 32), root(parents, pair & LOW)
+            joined = one + other - piece
+            above = latest[joined]
+            integrals[above] = _raised(extents[joined], powers[joined]) * (heights[above] - heights[k])
+            below[above] = k
+            if extents[joined] > extents[piece]:
+                piece, joined = joined, piece
+            extents[piece] += extents[joined]
+            parents[joined], latest[piece] = piece, k
     for basin in range(len(parents)):
         if parents[basin] == basin and latest[basin] >= 0:
             integrals[latest[basin]] = _raised(extents[basin], powers[basin]) * heights[latest[basin]]
@@ -87,23 +76,6 @@ def integrate(
         enhanced[entries[k]] = integrals[k]
 
 
-@kernel
-def list_entries(keys: Array, items: Array, thin: bool, entries: Array) -> int:
-    """Each point's magnitude over its item, or over its own number if `items` is empty. Gives how many there are.
-
-    With `thin`, those of magnitude 0 are left out, which pays if they are many.
-    """
-    size, count = index(len(keys)), index(0)
-    for i in range(size):
-        entries[i] = magnitude(keys[i]) << 32 | np.int64(items[i] if len(items) else i)
-    if not thin:
-        return size
-    for i in range(size):
-        entries[count] = entries[i]
-        count += index(entries[i] > LOW)
-    return count
-
-
 @inlined
 def _height(entry: int) -> float:
     return np.float64(np.int32(entry >> 32).view(np.float32))
@@ -111,9 +83,9 @@ def _height(entry: int) -> float:
 
 @kernel
 def largest_integral(
-    entries: Array, levels: Array, pairs: Array, labels: Array, sizes: Array, powers: Array, height_power: float
+    entries: Array, sizes: Array, levels: Array, pairs: Array, powers: Array, height_power: float
 ) -> float:
-    """The largest of the integrals, for magnitudes that are the bits of float32 values.
+    """The largest of the integrals. Entries are float32 bits over basins; `sizes` go with them, or are one for all.
 
     Whenever extent^E rises at the level h, all the piece's integrals gain that rise times h^(H + 1) / (H + 1).
     """
@@ -124,46 +96,40 @@ def largest_integral(
     for basin in range(len(powers)):
         pieces[basin] = following[basin] = basin
         state[basin, 0], state[basin, 1], state[basin, 2], state[basin, 3] = 0, 0, 0, 1
-    left, power, one_less = index(len(entries)), height_power + 1, index(1)
-    usual = powers[0] if height_power == 2 else np.nan
+    left, stride, power = index(len(entries)), index(len(sizes) > 1), height_power + 1
+    # With E = 1 the entries between two passes come in any order, so the last pass is below even those of height 0.
+    is_linear, is_usual = True, height_power == 2
     for basin in range(len(powers)):
-        usual = usual if powers[basin] == usual else np.nan
+        is_linear, is_usual = is_linear and powers[basin] == 1, is_usual and powers[basin] == 0.5
     for waiting in range(len(levels) - 1, -2, -1):
-        level = levels[waiting] if waiting >= 0 else 0
+        level = levels[waiting] if waiting >= 0 else -1
         # The usual powers have loops of their own, which take a third of the instructions.
-        while usual == 1 and left and entries[left - one_less] > level | LOW:
-            left -= one_less
-            item, height = index(entries[left] & LOW), _height(entries[left])
-            piece, size = pieces[labels[item]], sizes[item]
-            state[piece, 0] += size
+        while is_linear and power == 3 and left and entries[left - index(1)] > level | LOW:
+            left -= index(1)
+            piece, size, height = pieces[index(entries[left] & LOW)], sizes[left * stride], _height(entries[left])
+            state[piece, 0] = state[piece, 1] = state[piece, 0] + size
             state[piece, 2] += size * height * height * height
-        while usual == 0.5 and left and entries[left - one_less] > level | LOW:
-            left -= one_less
-            item, height = index(entries[left] & LOW), _height(entries[left])
-            piece = pieces[labels[item]]
-            extent = state[piece, 0] + sizes[item]
+        while is_usual and left and entries[left - index(1)] > level | LOW:
+            left -= index(1)
+            piece, height = pieces[index(entries[left] & LOW)], _height(entries[left])
+            extent = state[piece, 0] + sizes[left * stride]
             weight = np.sqrt(extent)
             state[piece, 2] += (weight - state[piece, 1]) * (height * height * height)
             state[piece, 0], state[piece, 1] = extent, weight
-        while left and entries[left - one_less] > level | LOW:
-            left -= one_less
-            item = index(entries[left] & LOW)
-            piece = pieces[labels[item]]
-            extent = state[piece, 0] + sizes[item]
+        while left and entries[left - index(1)] > level | LOW:
+            left -= index(1)
+            piece = pieces[index(entries[left] & LOW)]
+            extent = state[piece, 0] + sizes[left * stride]
             weight = _raised(extent, powers[piece])
             state[piece, 2] += (weight - state[piece, 1]) * _raised(_height(entries[left]), power)
             state[piece, 0], state[piece, 1] = extent, weight
         if waiting < 0:
             break
         one, other = pieces[index(pairs[level & LOW] >> 32)], pieces[index(pairs[level & LOW] & LOW)]
-        if one == other:
-            continue
         if state[other, 3] > state[one, 3]:
             one, other = other, one
         extent, potential = state[one, 0] + state[other, 0], _raised(_height(level), power)
         weight = _raised(extent, powers[one])
-        if usual == 1:
-            state[one, 1], state[other, 1] = state[one, 0], state[other, 0]
         first = state[one, 2] + (weight - state[one, 1]) * potential
         second = state[other, 2] + (weight - state[other, 1]) * potential
         state[one, 0], state[one, 1], state[one, 2] = extent, weight, max(first, second)

@@ -169,8 +169,9 @@ class PointGraph:
         return found
 
     @cached_property
-    def _sizes_are_equal(self) -> bool:
-        return bool(self.sizes.min() == self.sizes.max())
+    def _distinct_sizes(self) -> Array:
+        """The sizes; or only the first, if they are all the same."""
+        return self.sizes[:1] if self.sizes.min() == self.sizes.max() else self.sizes
 
 
 class _Basins:
@@ -182,11 +183,12 @@ class _Basins:
         firsts = np.arange(len(self.starts), dtype=np.uint32) * np.uint32(kernels.columns.LANES)
         self.owners, size = np.repeat(firsts[:-1], np.diff(self.starts)), int(firsts[-1])
         self.keys, self.entries = np.zeros(size, np.int32), np.empty(size, np.int64)
+        self.ordered_sizes = np.empty(len(graph._distinct_sizes))
         self.labels, self.words = np.empty(2 * size, np.uint32), np.zeros(len(self.heads) // 4 + 1, np.uint64)
         self.levels, self.pairs = np.empty((2, 2**14 + size // 16), np.int64)
 
     def find(self, extent_power: float | Array) -> tuple[Array, Array]:
-        """From the keys: the ascending levels of the passes, and each basin's E."""
+        """From the keys: the ascending levels of the passes that join pieces, and each basin's E."""
         tables, tops = (self.heads, self.table), self.entries.view(np.uint32)
         n_basins = kernels.basins.label(self.keys, self.starts, *tables, self.words.view(np.uint16), self.labels, tops)
         labelled = self.keys, self.owners, *tables, self.words, self.labels
@@ -194,6 +196,7 @@ class _Basins:
             self.levels, self.pairs = np.empty((2, 2 * len(self.pairs)), np.int64)
         levels = self.levels[:n_passes]
         levels.sort()
+        levels = levels[kernels.basins.joining(levels, self.pairs, n_basins) :]
         if np.ndim(extent_power):
             return levels, np.take(extent_power, tops[:n_basins], mode="clip").astype(np.float64)
         return levels, np.full(n_basins, extent_power, np.float64)
@@ -203,11 +206,26 @@ class _Basins:
         bits = frozen(values.astype(np.float32, copy=False).view(np.int32))
         kernels.basins.float_keys(bits, 1 in signs, -1 in signs, self.keys)
         levels, extent_powers = self.find(powers[0])
-        items, labels, sizes = self.labels[:0], self.labels, self.graph.sizes
-        if self.graph._sizes_are_equal:  # Then an entry names its basin, which spares two scattered reads.
-            items, labels = self.labels, np.arange(len(extent_powers), dtype=np.uint32)
-            sizes = np.full(len(labels), sizes[0])
-        entries = self.entries[: kernels.enhancement.list_entries(self.keys, items, len(signs) == 1, self.entries)]
+        if (extent_powers == 1).all():
+            entries, sizes = self._between_passes(levels)
+        else:
+            entries, sizes = self._sorted(thin=len(signs) == 1)
+        tree = levels, self.pairs, extent_powers
+        return kernels.enhancement.largest_integral(entries, frozen(sizes), *tree, float(powers[1]))
+
+    def _between_passes(self, levels: Array) -> tuple[Array, Array]:
+        entries, sizes = self.entries[: len(self.graph.points)], self.graph._distinct_sizes
+        kernels.entries.between_passes(self.keys, self.labels, frozen(sizes), levels, entries, self.ordered_sizes)
+        return entries, self.ordered_sizes if len(sizes) > 1 else sizes
+
+    def _sorted(self, thin: bool) -> tuple[Array, Array]:
+        keys, sizes = self.keys[: len(self.graph.points)], self.graph._distinct_sizes
+        # Where sizes differ, an entry must name its point until it is sorted.
+        labels = self.labels if len(sizes) == 1 else self.labels[:0]
+        entries = self.entries[: kernels.entries.unordered(keys, labels, thin, self.entries)]
         entries.sort()
-        tree = levels, self.pairs, labels, frozen(sizes)
-        return kernels.enhancement.largest_integral(entries, *tree, extent_powers, float(powers[1]))
+        if len(sizes) == 1:
+            return entries, sizes
+        points = entries & kernels.basins.LOW
+        entries += self.labels.take(points) - points
+        return entries, sizes.take(points)

@@ -10,7 +10,6 @@ import tfce
 from references import load_mesh, small_domains, smooth_noise
 
 import sphere_ec as sec
-from sphere_ec.topology.enhancement import tfce as enhance
 from sphere_ec.topology.graph import PointGraph
 
 
@@ -51,7 +50,7 @@ def sizes_of(domain):
 def test_tfce_is_its_integral(domain, powers, decimals, rng):
     field = (2 * rng.normal(size=domain.shape)).round(decimals)
     expected = integral(field, domain, sizes_of(domain), *powers)
-    found = enhance(field, domain, extent_power=powers[0], height_power=powers[1])
+    found = sec.tfce(field, domain, extent_power=powers[0], height_power=powers[1])
     np.testing.assert_allclose(found, expected, rtol=1e-10)
     graph = PointGraph.of(domain)
     for signs in ((1,), (-1,), (1, -1)):
@@ -65,7 +64,7 @@ def test_tfce_of_volumes_equals_the_tfce_package(connectivity, neighbours, sigma
     fields = smooth_noise(rng, 3, (40, 37, 42), sigma).astype(np.float32)
     grid = sec.Grid(fields.shape[1:], connectivity=connectivity, spacing=2)
     expected = np.array([tfce.tfce(field, connectivity=neighbours) for field in fields])
-    np.testing.assert_allclose(enhance(fields[0], grid), expected[0], rtol=1e-4, atol=1e-12)
+    np.testing.assert_allclose(sec.tfce(fields[0], grid), expected[0], rtol=1e-4, atol=1e-12)
     graph = pickle.loads(pickle.dumps(PointGraph.of(grid)))
     largest = graph.largest(fields.reshape(3, -1)[:, graph.points], (1, -1), None, (0.5, 2))
     np.testing.assert_allclose(largest[:, 3], abs(expected).max(axis=(1, 2, 3)), rtol=1e-6)
@@ -75,7 +74,7 @@ def test_tfce_of_a_mesh_without_vertices_counts_them(rng):
     faces = load_mesh("genus_2").faces
     field = rng.normal(size=faces.max() + 1).astype(np.float32)
     expected = tfce.tfce(field, adjacency=tfce.adjacency_from_faces(faces + 1, len(field)), E=1)
-    np.testing.assert_allclose(enhance(field, sec.Mesh(faces)), expected, rtol=1e-4, atol=1e-12)
+    np.testing.assert_allclose(sec.tfce(field, sec.Mesh(faces)), expected, rtol=1e-4, atol=1e-12)
 
 
 def test_parts_may_have_sizes_and_powers_of_their_own():
@@ -104,9 +103,9 @@ def test_the_largest_clusters_are_those_of_scipy(domain, signs, rng):
 
 def test_tfce_refuses_what_it_cannot_give():
     with pytest.raises(sec.InputError, match="extent_power is -1"):
-        enhance([1, 2], sec.Grid(2), extent_power=-1)
+        sec.tfce([1, 2], sec.Grid(2), extent_power=-1)
     with pytest.raises(sec.InputError, match="overflows"):
-        enhance([1e200, 2], sec.Grid(2))
+        sec.tfce([1e200, 2], sec.Grid(2))
 
 
 @pytest.mark.parametrize("domain", [*small_domains(), sec.Grid((40, 64)), sec.Complex([[0], [1]])], ids=repr)
@@ -115,3 +114,14 @@ def test_the_graph_has_the_edges_of_the_domain(domain):
     pairs = np.column_stack([np.repeat(graph.points, np.diff(graph.starts)), graph.points[graph.neighbours]])
     edges = domain.cells(1).tolist()
     assert sorted(pairs.tolist()) == sorted(edges + [edge[::-1] for edge in edges])
+
+
+@pytest.mark.parametrize("extent_power", [1, 0.5])
+@pytest.mark.parametrize("spread", [0, 3, 30])
+def test_the_largest_tfce_is_that_of_the_map_over_any_range_of_heights(extent_power, spread, rng):
+    fields = smooth_noise(rng, 3, (90, 100), 1).reshape(3, -1)
+    fields = (np.sign(fields) * abs(fields / abs(fields).max()) ** spread).astype(np.float32)
+    graph = PointGraph.of(sec.Grid((90, 100))).with_sizes(rng.random(9000))
+    for signs in ((1,), (1, -1)):
+        expected = [abs(graph.enhanced(field, signs, (extent_power, 2))).max() for field in fields]
+        np.testing.assert_allclose(graph.largest(fields, signs, None, (extent_power, 2))[:, 3], expected, rtol=1e-9)

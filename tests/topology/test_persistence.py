@@ -19,7 +19,6 @@ from sphere_ec import memory
 from sphere_ec.domains.cells import tiles
 from sphere_ec.topology import homology
 from sphere_ec.topology.betti import peak_counts
-from sphere_ec.topology.persistence import persistence
 
 seeds = st.integers(0, 2**32 - 1)
 CONNECTIVITIES = ("cubical", "simplicial", "full")
@@ -55,7 +54,7 @@ def assert_equal_to_gudhi(field, domain, reference):
     """`reference(relative)` gives the diagrams."""
     levels = np.r_[np.inf, all_levels(field), -np.inf]
     for relative in (False, True):
-        found, expected = persistence(field, domain, relative=relative), reference(relative)
+        found, expected = sec.persistence(field, domain, relative=relative), reference(relative)
         counts = []
         for k in range(domain.dim + 1):
             diagram = np.array(sorted(expected.get(k, []), key=lambda pair: (-pair[0], pair[1]))).reshape(-1, 2)
@@ -151,7 +150,7 @@ def check_all():
 def test_many_tiles_on_several_threads(rng):
     field = smooth_noise(rng, 1, (140, 1100), 2)[0].astype(np.float32)
     grid = sec.Grid(field.shape, mask=smooth_noise(rng, 1, field.shape, 9)[0] > -1)
-    found, expected = persistence(field, grid), cubical_diagrams(field, grid, False)
+    found, expected = sec.persistence(field, grid), cubical_diagrams(field, grid, False)
     for k in (0, 1):
         assert sorted(map(tuple, found.diagram(k))) == sorted(expected[k])
 
@@ -159,9 +158,9 @@ def test_many_tiles_on_several_threads(rng):
 @pytest.mark.parametrize("relative", [False, True])
 def test_ring_and_nested_skies_have_the_same_diagrams(relative, rng):
     field, mask = rng.normal(size=12 * 128**2).astype(np.float32).round(2), rng.random(12 * 128**2) < 0.9
-    ring = persistence(field, sec.Sphere(128, mask=mask), relative=relative)
+    ring = sec.persistence(field, sec.Sphere(128, mask=mask), relative=relative)
     order = healpy.nest2ring(128, np.arange(len(field)))
-    nested = persistence(field[order], sec.Sphere(128, mask=mask[order], nest=True), relative=relative)
+    nested = sec.persistence(field[order], sec.Sphere(128, mask=mask[order], nest=True), relative=relative)
     for k in range(3):
         np.testing.assert_array_equal(ring.diagram(k), nested.diagram(k))
 
@@ -175,7 +174,7 @@ def test_the_wmap_sky(data):
     relative = [[1, 7, 49, 72, 24], [459, 693, 583, 192, 26], [10, 8, 5, 3, 1]]
     for flag, expected in ((False, absolute), (True, relative)):
         assert sec.betti_curves(standard, sphere, levels, relative=flag).tolist() == expected
-        assert persistence(standard, sphere, relative=flag).betti(levels).tolist() == expected
+        assert sec.persistence(standard, sphere, relative=flag).betti(levels).tolist() == expected
 
 
 @pytest.mark.parametrize("shape", [(14, 17), (6, 7, 5)])
@@ -194,13 +193,13 @@ def test_peaks_and_their_prominence_follow_the_definition(shape, connectivity, r
         if height not in beaten:
             expected.append([point, height, height - max(beaten, default=-np.inf)])
     with tiles_of(4):
-        assert persistence(field, grid).peaks()[["index", "height", "prominence"]].to_numpy().tolist() == expected
+        assert sec.persistence(field, grid).peaks()[["index", "height", "prominence"]].to_numpy().tolist() == expected
         assert peak_counts(field, grid, [2]).tolist() == [sum(height >= 2 for _, height, _ in expected)]
 
 
 def test_a_peak_beside_the_mask_is_none_relative_to_it():
     line = sec.Grid(7, mask=[1, 1, 1, 1, 1, 1, 0])
-    peaks = persistence([0, 5, 1, 3, 2, 9, 0], line, relative=True).peaks()
+    peaks = sec.persistence([0, 5, 1, 3, 2, 9, 0], line, relative=True).peaks()
     assert peaks[["index", "prominence"]].to_numpy().tolist() == [[1, 4], [3, 1]]
 
 
@@ -208,18 +207,18 @@ def test_missing_values_are_masked(rng):
     field = rng.normal(size=(9, 8))
     field[4, 4], field[0, 2] = np.nan, 1e-6 * healpy.UNSEEN
     with pytest.warns(sec.DataWarning, match="dropped 2 points"):
-        found = persistence(field, sec.Grid((9, 8)), relative=True)
+        found = sec.persistence(field, sec.Grid((9, 8)), relative=True)
     assert sorted(map(tuple, found.diagram(1))) == sorted(cubical_diagrams(field, found.domain, True)[1])
 
 
 def test_levels_are_converted_to_the_unit_of_the_field():
     field, line, levels = [1, 5, 2, 4] * units.K, sec.Grid(4), [3000] * units.mK
-    assert sec.betti_curves(field, line, levels)[0] == persistence(field, line).betti(levels)[0] == 2
+    assert sec.betti_curves(field, line, levels)[0] == sec.persistence(field, line).betti(levels)[0] == 2
 
 
 def test_the_loops_of_a_volume_wait_until_they_are_asked_for(rng):
     field, grid = rng.normal(size=(5, 6, 7)), sec.Grid((5, 6, 7))
-    expected, found = cubical_diagrams(field, grid, False), persistence(field, grid)
+    expected, found = cubical_diagrams(field, grid, False), sec.persistence(field, grid)
     assert "not yet computed" in repr(found)
     field[:] = 0
     content = json.loads(json.dumps(pickle.loads(pickle.dumps(found)).to_dict(), allow_nan=False))
@@ -233,7 +232,7 @@ def test_the_loops_of_a_volume_wait_until_they_are_asked_for(rng):
 def test_what_cannot_fit_is_refused_with_what_would(monkeypatch):
     for module in (memory, homology):
         monkeypatch.setattr(module, "memory_limit", lambda: (3e8, "at hand"))
-    found = persistence(np.zeros((120,) * 3, np.float32), sec.Grid((120,) * 3))
+    found = sec.persistence(np.zeros((120,) * 3, np.float32), sec.Grid((120,) * 3))
     with pytest.raises(sec.InputError, match=r"would fit with up to [\d,]+ points.*Betti curves.*dimension 0, 2, 3"):
         found.diagram(1)
     assert found.betti([0]).ravel().tolist() == [1, 0, 0, 0]
