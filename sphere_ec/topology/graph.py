@@ -52,9 +52,8 @@ def _columns(cells: Cells, points: Array) -> tuple[Array, Array, Array]:
         counts, others = cells.adjacent(points[first : first + step])
         n_slices = min(step // lanes, len(counts) // lanes + 1)
         width = np.pad(counts, (0, n_slices * lanes - len(counts))).reshape(-1, lanes).max(axis=1)
-        columns = np.repeat(
-            np.arange(first, first + n_slices * lanes, dtype=np.uint32).reshape(-1, lanes), width, axis=0
-        )
+        slices = np.arange(first, first + n_slices * lanes, dtype=np.uint32).reshape(-1, lanes)
+        columns = np.repeat(slices, width, axis=0)
         own = np.arange(len(counts))
         # A point's neighbours go down its lane, from the first column of its slice.
         offsets = ((np.cumsum(width) - width)[own // lanes] - (np.cumsum(counts) - counts)) * lanes + own % lanes
@@ -119,14 +118,11 @@ class PointGraph:
             own = heads[starts[first] : starts[last]]
             columns = own[:, np.newaxis] + np.arange(lanes, dtype=np.int32)
             columns[own < 0] = table[~own[own < 0]]
-            points = np.repeat(
-                np.arange((last - first) * lanes).reshape(-1, lanes), np.diff(starts[first : last + 1]), 0
-            )
+            slices = np.arange((last - first) * lanes).reshape(-1, lanes)
+            points = np.repeat(slices, np.diff(starts[first : last + 1]), axis=0)
             real = columns != first * lanes + points
-            yield (
-                np.bincount(points[real], minlength=(last - first) * lanes),
-                columns[real][np.argsort(points[real], kind="stable")],
-            )
+            order = np.argsort(points[real], kind="stable")
+            yield np.bincount(points[real], minlength=slices.size), columns[real][order]
 
     def _checked(self, maps: Array) -> Array:
         if maps.shape[-1] != len(self.points):

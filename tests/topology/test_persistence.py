@@ -236,3 +236,10 @@ def test_what_cannot_fit_is_refused_with_what_would(monkeypatch):
     with pytest.raises(sec.InputError, match=r"would fit with up to [\d,]+ points.*Betti curves.*dimension 0, 2, 3"):
         found.diagram(1)
     assert found.betti([0]).ravel().tolist() == [1, 0, 0, 0]
+
+
+@pytest.mark.parametrize("shape", [(200_000, 1), (1, 200_000), (50_000, 2, 2), (2, 300, 300)])
+def test_thin_grids_have_few_tiles(shape, rng):
+    field, grid = rng.normal(size=shape).astype(np.float32), sec.Grid(shape)
+    assert sec.betti_curves(field, grid, [0.5])[0] == scipy.ndimage.label(field >= 0.5)[1]
+    assert len(grid._cells.tiles().runs) < 20

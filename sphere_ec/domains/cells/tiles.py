@@ -60,6 +60,16 @@ def _cuts(length: int, most: int) -> list[int]:
     return [length * part // parts for part in range(parts + 1)]
 
 
+def _stretched(shape: tuple[int, ...], most: tuple[int, ...]) -> list[int]:
+    """A tile's greatest lengths, where the room that short axes leave goes to the long ones."""
+    sides, spare = list(most), 1.0
+    for turn, axis in enumerate(sorted(range(len(shape)), key=lambda axis: shape[axis] / most[axis])):
+        share = max(2, round(most[axis] * spare ** (1 / (len(shape) - turn))))
+        sides[axis] = min(share, shape[axis] + 1)
+        spare *= (most[axis] + 2) / (sides[axis] + 2)  # The margin takes room too.
+    return sides
+
+
 def _grid_runs(shape: tuple[int, ...], ranges: list[Array], positions: Array) -> Array:
     """The runs of a box of a grid. An index equal to the length of its axis wraps round."""
     sources = np.ravel_multi_index(np.ix_(*ranges[:-1], ranges[-1][:1]), shape, mode="wrap").ravel()
@@ -74,8 +84,8 @@ def _grid_runs(shape: tuple[int, ...], ranges: list[Array], positions: Array) ->
 @lru_cache(maxsize=8)
 def grid_tiles(shape: tuple[int, ...], periodic: tuple[bool, ...], most: tuple[int, ...]) -> Tiles:
     """Boxes that share their faces, so that a seam only joins a point to itself, whatever the connectivity."""
-    dim = len(shape)
-    cuts = [_cuts(length - 1 + wraps, side - 1) for length, wraps, side in zip(shape, periodic, most, strict=True)]
+    dim, sides = len(shape), _stretched(shape, most)
+    cuts = [_cuts(length - 1 + wraps, side - 1) for length, wraps, side in zip(shape, periodic, sides, strict=True)]
     box = tuple(int(np.diff(ends).max()) + 3 for ends in cuts)
     layout = np.arange(math.prod(box)).reshape(box)
     if dim == 1:
