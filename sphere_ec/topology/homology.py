@@ -25,7 +25,7 @@ from sphere_ec.topology.trees import Tree, graph_tree, tiled_tree
 
 _DUAL = {"cubical": "full", "full": "cubical", "simplicial": "simplicial"}
 # Bytes for each point of a tiled domain, and for each edge of another, if the field is as rough as white noise.
-_TILED_BYTES, _EDGE_BYTES = 16, 100
+_TILED_BYTES, _EDGE_BYTES = 24, 100
 
 
 def count_above(values: Array, levels: Array) -> Array:
@@ -52,8 +52,8 @@ class Homology:
         self.field, self.cells, self.dim, self._name = field, cells, cells.dim, name
         # Without a mask there is nothing to be relative to.
         self.relative = relative and bool(self.cells.kept.size)
-        n_bytes = self.cells.size * (_TILED_BYTES if self.cells.tiled else _EDGE_BYTES * (1 + self.cells.degree) / 2)
-        self._require(n_bytes, "the merge trees")
+        each = _TILED_BYTES if cells.tiled and self.dim > 1 else _EDGE_BYTES * (1 + cells.degree) / 2
+        self._require(cells.size * each, "the merge trees")
 
     def _require(self, n_bytes: float, what: str, otherwise: str = "") -> None:
         if n_bytes >= 2**28:

@@ -129,7 +129,7 @@ class Cells(ABC):
 
     @property
     def dual_graph(self) -> tuple[Array, Array, Array]:
-        """For a surface that is not tiled: its triangles and their edges as columns, and the two triangles at each edge.
+        """For a listed surface: its triangles and their edges as columns, and the two triangles at each edge.
 
         An edge of the boundary has the outside, whose number follows the triangles', on its other side.
         """
