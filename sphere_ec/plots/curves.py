@@ -43,8 +43,10 @@ def plot_panels(levels: Array, curves: dict[str, Array], figure: Figure) -> None
         ax = plot_table(levels, values, figure.add_subplot(rows, columns, k + 1), name)
         if values.dtype.kind == "i":
             ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-        if k and (legend := ax.get_legend()):
+        if legend := ax.get_legend():
             legend.remove()
+    if legend:
+        figure.legend(*ax.get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
 
 
 def panel_grid(count: int) -> tuple[int, int]:

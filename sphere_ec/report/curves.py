@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas
 
 from sphere_ec.checks import Array
@@ -21,8 +20,7 @@ def curve_section(
     rows: Rows, levels: Array, curves: Array, plot: Any, first: Array, domain: Domain, smooth: str | None
 ) -> Section:
     """Exact curves, as (n, levels)."""
-    names = ["ec"] if len(curves) == 1 else [f"ec_{k}" for k in range(len(curves))]
-    table = pandas.DataFrame({"level": levels, **dict(zip(names, curves, strict=True))})
+    table = _table(levels, {"ec": curves})
     methods = (
         f"{region(domain, smooth)} The Euler characteristic of the set at or above each level was counted exactly, "
         "from the field's critical points (Telschow et al. 2023)."
@@ -49,10 +47,11 @@ def _highest(levels: Array, curves: Array) -> str:
 
 
 def _table(levels: Array, curves: dict[str, Array]) -> pandas.DataFrame:
-    """A row for each level, and for each field if there are several."""
-    n = len(next(iter(curves.values())))
-    keys = {"field": np.repeat(np.arange(n), len(levels))} if n > 1 else {}
-    return pandas.DataFrame(keys | {"level": np.tile(levels, n)} | {name: v.ravel() for name, v in curves.items()})
+    """A row for each level. Where there are several fields, each column's name ends in its field's number."""
+    columns = {
+        name + f"_{k}" * (len(values) > 1): row for name, values in curves.items() for k, row in enumerate(values)
+    }
+    return pandas.DataFrame({"level": levels} | columns)
 
 
 def _panels(caption: str, levels: Array, curves: dict[str, Array]) -> Illustration:
