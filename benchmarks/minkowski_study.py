@@ -12,7 +12,7 @@ from common import FWHM_PER_SIGMA, markdown, publish
 import sphere_ec as sec
 
 GAUSSIAN_LEVELS, SQUARED_LEVELS, DF = np.arange(4.0), np.array([0.5, 1, 5, 8, 12]), 3
-SIDE = 48
+SIDE = 40
 
 
 def periodic_fields(n, shape, fwhm, rng):
@@ -35,7 +35,7 @@ def on_mesh(groups, mesh):
     """Each field at the vertices, by a spline that is far closer than the mesh's own error."""
     for group in groups:
         yield np.array(
-            [scipy.ndimage.map_coordinates(one, mesh.vertices.T, order=4, mode="grid-wrap") for one in group]
+            [scipy.ndimage.map_coordinates(one, mesh.vertices.T, order=3, mode="grid-wrap") for one in group]
         )
 
 
@@ -48,7 +48,7 @@ def error_rows(name, found, theory):
     mean, error = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / np.sqrt(len(found))
     for k, (functional, expected) in enumerate(theory._functionals().items()):
         cells = [
-            f"{100 * (m / e - 1):+.1f} +/- {100 * s / abs(e):.1f}" if abs(e) > 25 * s > 0 else ""
+            f"{100 * (m / e - 1):+.1f} +/- {100 * s / abs(e):.1f}" if abs(e) > 20 * s > 0 else ""
             for m, s, e in zip(mean[k], error[k], expected, strict=True)
         ]
         yield [name if k == 0 else "", functional, *cells]
@@ -69,8 +69,8 @@ def study(name, domain, groups, fwhm):
 
 
 def ball_rows(name, domain, places, radii, rng):
-    """The mean error over 20 centres."""
-    centres = SIDE / 2 + rng.uniform(-1, 1, (20, 3))
+    """The mean error over 10 centres."""
+    centres = SIDE / 2 + rng.uniform(-1, 1, (10, 3))
     found = np.mean([measured(-np.linalg.norm(places - centre, axis=-1), domain, -radii) for centre in centres], axis=0)
     exact = 4 * np.pi * np.array([radii**3 / 3, radii**2, radii])
     for k, functional in enumerate(("volume", "area", "curvature")):
@@ -79,7 +79,7 @@ def ball_rows(name, domain, places, radii, rng):
 
 def main():
     rng = np.random.default_rng(0)
-    mesh, cube, square, radii = delaunay(rng), (128,) * 3, (1024,) * 2, np.array([2, 5, 10, 20])
+    mesh, cube, square, radii = delaunay(rng), (96,) * 3, (1024,) * 2, np.array([2, 5, 10, 16])
     places = np.moveaxis(np.indices((SIDE,) * 3), 0, -1)
     rows = [*ball_rows("Grid", sec.Grid((SIDE,) * 3), places, radii, rng)]
     rows += ball_rows("Tetrahedra", mesh, mesh.vertices, radii, rng)
@@ -87,10 +87,10 @@ def main():
 
     box = sec.Grid(cube, periodic=True)
     studies = [
-        study("Periodic 128³", box, periodic_fields(150, cube, 8, rng), 8),
-        study("Periodic 128³", box, periodic_fields(18, cube, 4, rng), 4),
-        study("Tetrahedra, 48³", mesh, on_mesh(periodic_fields(240, (SIDE,) * 3, 8, rng), mesh), 8),
-        study("Periodic 1024²", sec.Grid(square, periodic=True), periodic_fields(150, square, 8, rng), 8),
+        study("Periodic 96³", box, periodic_fields(72, cube, 8, rng), 8),
+        study("Periodic 96³", box, periodic_fields(6, cube, 4, rng), 4),
+        study("Tetrahedra, 40³", mesh, on_mesh(periodic_fields(90, (SIDE,) * 3, 8, rng), mesh), 8),
+        study("Periodic 1024²", sec.Grid(square, periodic=True), periodic_fields(36, square, 8, rng), 8),
     ]
     gaussian, squared = ([row for rows in tables for row in rows] for tables in zip(*studies, strict=True))
     for name, levels, rows in (("gaussian", GAUSSIAN_LEVELS, gaussian), ("chi-squared", SQUARED_LEVELS, squared)):

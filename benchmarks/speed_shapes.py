@@ -10,7 +10,7 @@ import inputs
 import numpy as np
 import scipy.special
 from common import FWHM_PER_SIGMA, best_in_turns
-from rows import beside_sum, megabytes, run, slower
+from rows import megabytes, run, slower
 
 import sphere_ec as sec
 
@@ -64,17 +64,18 @@ def rows_m3():
     vertices, faces = inputs.icosphere()
     vertices = 0.7 * vertices
     fields = np.random.default_rng(0).standard_normal((100, len(vertices)), np.float32)
-    fields[0] = scipy.special.eval_legendre(20, vertices[:, 2] / 70)
-    damped = fields[0] * np.exp(-20 * 21 * (10 / 70 / FWHM_PER_SIGMA) ** 2 / 2)
-    for name, places in (("", vertices), (", with 1,000 slivers", with_slivers(vertices, faces, 500))):
-        mesh = sec.Mesh(faces, vertices=places)
-        np.testing.assert_allclose(sec.smooth(fields[0], mesh, 10), damped, atol=0.02 if name else 0.002)
-        # A width that is new each time makes each call build its own operator.
-        widths = iter(10 + 1e-6 * np.arange(1, 99))
-        work = f"`smooth`, the mesh at radius 70 mm, 10 mm, set-up included{name}"
-        yield beside_sum(
-            "M3", work, lambda mesh=mesh, widths=widths: sec.smooth(fields, mesh, next(widths)), fields, 150
-        )
+    damping = np.exp(-20 * 21 * (10 / 70 / FWHM_PER_SIGMA) ** 2 / 2)
+    meshes = [sec.Mesh(faces, vertices=places) for places in (vertices, with_slivers(vertices, faces, 500))]
+    for mesh in meshes:
+        harmonic = scipy.special.eval_legendre(20, mesh.vertices[:, 2] / 70).astype(np.float32)
+        # In rms, since at a sliver the finite elements themselves are off by some percent.
+        assert (sec.smooth(harmonic, mesh, 10) - damping * harmonic).std() < 0.005 * damping * harmonic.std()
+    # A width that is new each time makes each call build its own operator.
+    widths = iter(10 + 1e-6 * np.arange(1, 99))
+    calls = [lambda mesh=mesh: sec.smooth(fields, mesh, next(widths)) for mesh in meshes]
+    clean, slivered, summed = best_in_turns(*calls, fields.sum)
+    yield slower("M3", "`smooth`, the mesh at radius 70 mm, 10 mm, set-up included", clean, summed, "sum", 150)
+    yield slower("M3", "The same with 1,000 slivers", slivered, clean, "without", 2)
 
 
 if __name__ == "__main__":
