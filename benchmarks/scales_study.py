@@ -2,11 +2,11 @@
 
 python benchmarks/scales_study.py [null] [power] [window] [--save]
 
-The last two measure each sky once, and then rank the records as `compare` does, so that trials can share simulations.
+Each sky is measured once, and the records are then ranked by `compare`'s own code, so that trials can share simulations.
 """
 
+import functools
 import sys
-import warnings
 
 import healpy
 import numpy as np
@@ -31,45 +31,50 @@ def kurtosis(field, domain):
     return np.mean(field[domain.mask] ** 4)
 
 
-def null(trials=500, n=19):
-    sphere, rng, found = cut(32), np.random.default_rng(0), []
-    for _ in range(trials):
-        sky, *others = sec.simulate.skies(n + 1, sphere, beam=BEAM, pixel_window=True, rng=rng)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            many = sec.compare_scales(
-                sky, np.array(others), sphere, "planck", beam=BEAM, remove="dipole", statistics=[*STATISTICS, kurtosis]
-            )
-        found.append([*many.tests.p, many.p_value, bool(caught)])
-    *columns, warned = np.transpose(found)
-    rows = []
-    for (scale, name), p in zip([*many.tests[["scale", "statistic"]].values, ("both", "joint")], columns, strict=True):
-        tenths = np.bincount((np.rint(p * (n + 1)).astype(int) - 1) * 10 // (n + 1), minlength=10)
-        shares = [f"{np.mean(p <= level + 1e-9):.3f}" for level in (0.05, 0.1, 0.5)]
-        rows.append([scale.partition(",")[0], name, *shares, f"{scipy.stats.chisquare(tenths).pvalue:.2f}"])
-    table = markdown(["Scale", "Statistic", "Share at or below 0.05", 0.1, 0.5, "p of uniformity"], rows)
-    publish("scales-null", f"{table}\n\n{warned.sum():.0f} of the {trials} trials gave a warning.")
-
-
 def records(task, skies):
     return [task(FieldPiece("sky", sky)) for sky in skies]
 
 
-def power(trials=300, n=99):
-    sphere, rng = cut(32), np.random.default_rng(1)
-    task = comparison_task(sphere, as_recipe(sphere, scales="planck", beam=BEAM, remove="dipole"), STATISTICS, None)
-    skies = sec.simulate.sky(1000 + trials, sphere, beam=BEAM, pixel_window=True, rng=rng).fields
-    pool, sd, rows = records(task, skies[trials:]), skies.std(), []
-    for strength in (0, 0.02, 0.04, 0.06, 0.1):
-        found = []
-        for observed in records(task, skies[:trials] + strength * (skies[:trials] ** 2 - sd**2) / sd):
-            many = results_of([observed, *(pool[k] for k in rng.choice(len(pool), n, replace=False))], task, "pooled")
-            found.append([*many.comparisons[0].tests.p, many.comparisons[1].joint_p_value, many.p_value])
-        rows.append([strength, *(f"{share:.2f}" for share in (np.array(found) <= 0.05 + 1e-9).mean(axis=0))])
-    publish("scales-power", markdown(["a", "lkc", "ec", *STATISTICS, "Joint, nside 16", "Joint, both"], rows))
+@functools.cache
+def gaussian(count=800):
+    """The task, and Gaussian skies with their records."""
+    sphere = cut(32)
+    recipe = as_recipe(sphere, scales="planck", beam=BEAM, remove="dipole")
+    task = comparison_task(sphere, recipe, [*STATISTICS, kurtosis], None)
+    skies = sec.simulate.sky(count, sphere, beam=BEAM, pixel_window=True, rng=0).fields
+    return task, skies, records(task, skies)
 
 
-def window(trials=200, n=499):
+def trial(observed, number, n):
+    """The record of a sky that was made from the Gaussian one of that number, against n of the others."""
+    task, _, pool = gaussian()
+    others = np.random.default_rng(number).choice(np.delete(np.arange(len(pool)), number), n, replace=False)
+    return results_of([observed, *(pool[k] for k in others)], task, "pooled")
+
+
+def null(trials=500, n=19):
+    results = [trial(observed, number, n) for number, observed in enumerate(gaussian()[2][:trials])]
+    columns = np.transpose([[*many.tests.p, many.p_value] for many in results])
+    rows = []
+    for (scale, name), p in zip([*results[0].tests.values[:, :2], ("both", "joint")], columns, strict=True):
+        tenths = np.bincount((np.rint(p * (n + 1)).astype(int) - 1) * 10 // (n + 1), minlength=10)
+        shares = [f"{np.mean(p <= level + 1e-9):.3f}" for level in (0.05, 0.1, 0.5)]
+        rows.append([scale.partition(",")[0], name, *shares, f"{scipy.stats.chisquare(tenths).pvalue:.2f}"])
+    publish("scales-null", markdown(["Scale", "Statistic", "Share at or below 0.05", 0.1, 0.5, "p of uniformity"], rows))
+
+
+def power(trials=100, n=99):
+    task, skies, _ = gaussian()
+    sd, rows = skies.std(), []
+    for strength in (0.03, 0.06, 0.1):
+        skewed = records(task, skies[:trials] + strength * (skies[:trials] ** 2 - sd**2) / sd)
+        results = [trial(observed, number, n) for number, observed in enumerate(skewed)]
+        p = np.array([[*many.comparisons[0].tests.p, many.comparisons[1].joint_p_value, many.p_value] for many in results])
+        rows.append([strength, *(f"{share:.2f}" for share in (p <= 0.05 + 1e-9).mean(axis=0))])
+    publish("scales-power", markdown(["a", "lkc", "ec", *STATISTICS, "kurtosis", "Joint, nside 16", "Joint, both"], rows))
+
+
+def window(trials=100, n=199):
     sphere, beam = cut(128), np.radians(80 / 60)
     task, cl = comparison_task(sphere, as_recipe(sphere), (), None), sec.read_spectrum()[:384]
     # A measured pixel is the mean of the sky over it: here, of its 16 subpixels.

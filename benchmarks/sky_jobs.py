@@ -2,7 +2,7 @@
 
 python benchmarks/sky_jobs.py FOLDER [make] [read] [paper] [planck] [hand-paper] [hand-planck]
 
-"make" writes 4.2 GB to FOLDER. The same steps by hand are timed on one map, with the package pynkowski.
+"make" writes 1 GB to FOLDER. The same steps by hand are timed on one map, with the package pynkowski.
 """
 
 import shutil
@@ -26,16 +26,18 @@ READ = "import sys, healpy\nfor path in sys.argv[1:]: healpy.read_map(path, dtyp
 
 
 def make():
-    """One sky, with each ring turned by another angle in each file."""
+    """One sky with its rings turned by five angles. The other files are links to those."""
     sphere, beam = sec.Sphere(2048), BEAM
     sky = sec.simulate.skies(1, sphere, beam=beam, pixel_window=True, rng=0)[0].astype(np.float32)
     order = healpy.nest2ring(2048, np.arange(len(sky)))
     starts, lengths = healpy.ringinfo(2048, np.arange(1, 8192))[:2]
-    FOLDER.mkdir(exist_ok=True)
-    for k, path in enumerate(FILES):
+    FOLDER.mkdir()
+    for k, path in enumerate(FILES[:5]):
         rings = [np.roll(sky[at : at + length], length * k // 21) for at, length in zip(starts, lengths, strict=True)]
-        healpy.write_map(path, np.concatenate(rings)[order], nest=True, overwrite=True)
-    healpy.write_map(MASK, inputs.sky_mask(2048)[order], nest=True, dtype=np.uint8, overwrite=True)
+        healpy.write_map(path, np.concatenate(rings)[order], nest=True)
+    for k, path in enumerate(FILES[5:]):
+        path.hardlink_to(FILES[k % 5])
+    healpy.write_map(MASK, inputs.sky_mask(2048)[order], nest=True, dtype=np.uint8)
 
 
 def command(flags):

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from sphere_ec.checks import Array
+from sphere_ec.checks import Array, frozen
 from sphere_ec.preparation.rings import Rings, from_fourier, rings_of, to_fourier
 
 # As in healpy.
@@ -15,6 +16,13 @@ _ITERATIONS = 3
 _POLAR_ORDERS = 8
 # The share of a window's peak below which a large map's multipoles are left out.
 _NEGLIGIBLE = 4e-6
+
+
+@lru_cache(maxsize=16)
+def _multipoles(lmax: int) -> Array:
+    """The l of each coefficient."""
+    ell = np.arange(lmax + 1, dtype=np.int16)
+    return frozen(np.concatenate([ell[m:] for m in range(lmax + 1)]))
 
 
 @dataclass(frozen=True)
@@ -28,11 +36,9 @@ class Harmonics:
         """Times a window from l = 0, or one for each row, and cut where that ends."""
         lmax = min(self.lmax, window.shape[-1] - 1)
         window = window[..., : lmax + 1].astype(self.alm.real.dtype)
-        alm, at = np.empty((len(self.alm), (lmax + 1) * (lmax + 2) // 2), self.alm.dtype), 0
-        for m in range(lmax + 1):
-            start, length = m * (2 * self.lmax + 3 - m) // 2, lmax + 1 - m
-            np.multiply(self.alm[:, start : start + length], window[..., m:], out=alm[:, at : at + length])
-            at += length
+        multipoles = _multipoles(self.lmax)[: (lmax + 1) * (2 * self.lmax + 2 - lmax) // 2]
+        alm = self.alm[:, : len(multipoles)].compress(multipoles <= lmax, axis=1)
+        alm *= window.take(_multipoles(lmax), axis=-1)
         return Harmonics(alm, lmax)
 
     def row(self, k: int) -> Harmonics:

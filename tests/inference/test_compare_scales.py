@@ -15,7 +15,11 @@ import scipy.stats
 from references import load_mesh
 
 import sphere_ec as sec
+from sphere_ec.estimators.summaries import SummaryTask
+from sphere_ec.inference.compare import comparison_task
 from sphere_ec.inference.comparing import ranks
+from sphere_ec.preparation.recipes import as_recipe
+from sphere_ec.streams.checkpoint import settings_hash
 
 X, Y, Z = healpy.pix2vec(16, np.arange(3072))
 SPHERE = sec.Sphere(16, mask=abs(Z - 0.1) > 0.2)
@@ -156,6 +160,19 @@ def test_scales_resume_and_run_in_forked_workers(folder):
     assert compared(checkpoint="kept").to_dict() == expected
     assert {path: path.stat().st_mtime_ns for path in Path("kept").iterdir()} == kept
     assert len(kept) == 5
+
+
+def test_unused_settings_stay_out_of_a_checkpoints_key():
+    for fwhm in (None, 0.2):
+        recipe = as_recipe(SPHERE, fwhm=fwhm)
+        plain = SummaryTask(SPHERE, recipe.scales[0].fwhm, curves="raw")
+        assert settings_hash(comparison_task(SPHERE, recipe, (), None)) == settings_hash(plain)
+    rung = {"scales": [(8, 0.4)]}
+    others = [{}, {"fwhm": 0.4}, {"remove": "dipole"}, {"remove": "monopole"}, {"polarization": "E"}, rung]
+    others += [rung | {"beam": 0.1}, rung | {"inpainted": True}, {"scales": [(16, 0.4)]}, {"scales": [0.4, 0.5]}]
+    tasks = [comparison_task(SPHERE, as_recipe(SPHERE, **settings), (), None) for settings in others]
+    tasks += [comparison_task(SPHERE, as_recipe(SPHERE), ["peaks"], levels) for levels in (None, [0])]
+    assert len(set(map(settings_hash, tasks))) == len(tasks)
 
 
 def test_an_edited_function_is_never_served_from_a_checkpoint(folder, monkeypatch):

@@ -93,8 +93,8 @@ def copies_note(summaries: Summaries) -> str | None:
         # Fields of a few values may agree by chance, and a path that is given twice has been told of.
         if len(summaries.curves[row].positions) > 8 and _called(summaries, first) != _called(summaries, row):
             return (
-                f"{_called(summaries, row)} is a copy of {_called(summaries, first)}, but the p-values need independent "
-                "fields: leave it out, or check the seeds"
+                f"{_called(summaries, row)} is a copy of {_called(summaries, first)}, but the p-values need "
+                "independent fields: leave it out, or check the seeds"
             )
     return None
 
