@@ -60,7 +60,9 @@ def null(trials=500, n=19):
         tenths = np.bincount((np.rint(p * (n + 1)).astype(int) - 1) * 10 // (n + 1), minlength=10)
         shares = [f"{np.mean(p <= level + 1e-9):.3f}" for level in (0.05, 0.1, 0.5)]
         rows.append([scale.partition(",")[0], name, *shares, f"{scipy.stats.chisquare(tenths).pvalue:.2f}"])
-    publish("scales-null", markdown(["Scale", "Statistic", "Share at or below 0.05", 0.1, 0.5, "p of uniformity"], rows))
+    publish(
+        "scales-null", markdown(["Scale", "Statistic", "Share at or below 0.05", 0.1, 0.5, "p of uniformity"], rows)
+    )
 
 
 def power(trials=100, n=99):
@@ -69,9 +71,13 @@ def power(trials=100, n=99):
     for strength in (0.03, 0.06, 0.1):
         skewed = records(task, skies[:trials] + strength * (skies[:trials] ** 2 - sd**2) / sd)
         results = [trial(observed, number, n) for number, observed in enumerate(skewed)]
-        p = np.array([[*many.comparisons[0].tests.p, many.comparisons[1].joint_p_value, many.p_value] for many in results])
+        p = np.array(
+            [[*many.comparisons[0].tests.p, many.comparisons[1].joint_p_value, many.p_value] for many in results]
+        )
         rows.append([strength, *(f"{share:.2f}" for share in (p <= 0.05 + 1e-9).mean(axis=0))])
-    publish("scales-power", markdown(["a", "lkc", "ec", *STATISTICS, "kurtosis", "Joint, nside 16", "Joint, both"], rows))
+    publish(
+        "scales-power", markdown(["a", "lkc", "ec", *STATISTICS, "kurtosis", "Joint, nside 16", "Joint, both"], rows)
+    )
 
 
 def window(trials=100, n=199):

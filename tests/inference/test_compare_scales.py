@@ -178,7 +178,7 @@ def test_unused_settings_stay_out_of_a_checkpoints_key():
 def test_an_edited_function_is_never_served_from_a_checkpoint(folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    skies = sec.simulate.skies(5, SPHERE, beam=0.2, rng=0)
+    skies = sec.simulate.skies(6, SPHERE, beam=0.2, rng=0)[1:]
     script = (
         "import functools, its_helpers\nWEIGHTS = [{0}]\n@functools.cache\ndef cached(): return {1}\n"
         "class Settings:\n    def get(self): return {2}\n"

@@ -86,12 +86,12 @@ def _called(summaries: Summaries, row: int) -> str:
 
 
 def copies_note(summaries: Summaries) -> str | None:
-    """Fields that agree to the last bit in all their sums are one field."""
-    firsts: dict[bytes, int] = {}
-    for row, sums in enumerate(np.c_[summaries.mean, summaries.variance, summaries.powers]):
-        first = firsts.setdefault(sums.tobytes(), row)
+    """Fields that agree in their whole EC curve, and in their variance to rounding, are one field."""
+    firsts: dict[tuple[str, bytes, bytes], int] = {}
+    for row, (variance, curve) in enumerate(zip(summaries.variance, summaries.curves, strict=True)):
+        first = firsts.setdefault((f"{variance:.8e}", curve.positions.tobytes(), curve.jumps.tobytes()), row)
         # Fields of a few values may agree by chance, and a path that is given twice has been told of.
-        if len(summaries.curves[row].positions) > 8 and _called(summaries, first) != _called(summaries, row):
+        if len(curve.positions) > 8 and _called(summaries, first) != _called(summaries, row):
             return (
                 f"{_called(summaries, row)} is a copy of {_called(summaries, first)}, but the p-values need "
                 "independent fields: leave it out, or check the seeds"
