@@ -2,7 +2,7 @@
 
 python benchmarks/scales_study.py [null] [power] [window] [--save]
 
-Each sky is measured once, and the records are then ranked by `compare`'s own code, so that trials can share simulations.
+Each sky is measured once, and the records are then ranked by `compare`'s own code, so trials can share simulations.
 """
 
 import functools

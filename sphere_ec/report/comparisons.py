@@ -91,8 +91,9 @@ def _methods(test: Comparison) -> str:
         "departure at any level."
     )
     if test._further:
+        names = " and its ".join(_NAMES.get(name, name) for name in test._further)
         text += (
-            f" It was also ranked by its {' and its '.join(_NAMES.get(name, name) for name in test._further)}. These took "
+            f" It was also ranked by its {names}. These took "
             f"each field less its own mean and over its own standard deviation, at {counted(len(levels), 'level')} "
             f"from {levels.min():g} to {levels.max():g}, and ranked it by a Mahalanobis distance with shrunk "
             "correlations."

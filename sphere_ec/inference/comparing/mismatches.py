@@ -88,15 +88,21 @@ def _called(summaries: Summaries, row: int) -> str:
 def copies_note(summaries: Summaries) -> str | None:
     """Fields that agree in their whole EC curve, and in their variance to rounding, are one field."""
     firsts: dict[tuple[str, bytes, bytes], int] = {}
+    copies = []
     for row, (variance, curve) in enumerate(zip(summaries.variance, summaries.curves, strict=True)):
         first = firsts.setdefault((f"{variance:.8e}", curve.positions.tobytes(), curve.jumps.tobytes()), row)
         # Fields of a few values may agree by chance, and a path that is given twice has been told of.
         if len(curve.positions) > 8 and _called(summaries, first) != _called(summaries, row):
-            return (
-                f"{_called(summaries, row)} is a copy of {_called(summaries, first)}, but the p-values need "
-                "independent fields: leave it out, or check the seeds"
-            )
-    return None
+            copies.append((first, row))
+    # A lone pair of simulations moves no p by more than one rank.
+    if not copies or (len(copies) == 1 and copies[0][0] > 0):
+        return None
+    first, row = min(copies)
+    more = f" (and {len(copies) - 1:,} more are copies too)" * (len(copies) > 1)
+    return (
+        f"{_called(summaries, row)} is a copy of {_called(summaries, first)}{more}, but the p-values need independent "
+        "fields: leave copies out, or check the seeds"
+    )
 
 
 def constant_note(summaries: Summaries) -> str | None:
