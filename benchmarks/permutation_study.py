@@ -168,9 +168,10 @@ def splits():
     for number, (name, (make, argument)) in enumerate(studies.items()):
         rng = np.random.default_rng([5, number])
         noise = functools.partial(lambda rng, n: centred[rng.permutation(30)[:n]], rng)
-        rows.append([name, argument, *shown(rates(make, noise, domain, rng, 500, 19))])
+        runs = 250 if argument else 500
+        rows.append([name, argument, runs, *shown(rates(make, noise, domain, rng, runs, 19))])
         print(*rows[-1], file=sys.stderr, flush=True)
-    publish("splits", markdown(["Design", "With", *COLUMNS], rows))
+    publish("splits", markdown(["Design", "With", "Runs", *COLUMNS], rows))
 
 
 def findings():

@@ -4,8 +4,9 @@ Each call starts from good arguments and spoils one or two. It must raise InputE
 its domain; where an EC comes back, it is checked against the definition.
 """
 
+import contextlib
+import importlib
 import inspect
-import os
 import sys
 import tempfile
 import warnings
@@ -15,7 +16,7 @@ import pandas as pd
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
-from references import count_cells, load_mesh
+from references import ROOT, count_cells, load_mesh
 
 import sphere_ec as sec
 
@@ -317,6 +318,8 @@ def main(examples):
 if __name__ == "__main__":
     warnings.simplefilter("error", RuntimeWarning)
     warnings.simplefilter("ignore", sec.DataWarning)
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         main(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    # The merge trees' comparisons with gudhi, with the same bounds checks.
+    sys.path.append(str(ROOT / "tests/topology"))
+    importlib.import_module("test_persistence").check_all()

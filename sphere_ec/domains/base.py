@@ -173,6 +173,6 @@ def geometry_of(domain: Domain, purpose: str) -> Geometry:
     """The domain's geometry, for a purpose that cannot do without."""
     if domain._geometry is None:
         raise InputError(
-            f"{purpose} needs lengths, which {domain!r} lacks: use a Sphere, a Grid or a Mesh with vertices"
+            f"{purpose} needs lengths, which {domain!r} lacks: use a Sphere, a Grid, or a Mesh or Complex with vertices"
         )
     return domain._geometry

@@ -54,7 +54,7 @@ class Measures:
 
     def settings(self) -> list[Array | str]:
         """All that the measures depend on."""
-        graph = [self.graph.sizes, self.graph.starts, self.graph.neighbours] if self.graph else []
+        graph = [self.graph.sizes, *self.graph.columns] if self.graph else []
         powers = [np.asarray(power) for power in self.powers or ()]
         return [f"{self.field} {self.signs} {self.forming_p}", self.points, *graph, *powers]
 
