@@ -21,8 +21,9 @@ from common import markdown, publish
 import sphere_ec as sec
 from sphere_ec.inference import lattice
 
-STEP = 2.5
-KINDS = "regular blocks", "irregular blocks", "events"
+STEP, ORDERS = 2.5, (0, 1)
+# The shortest and longest blocks, in seconds.
+KINDS = {"events": None, "blocks of 5 to 12 s": (5, 12), "blocks of 10 to 30 s": (10, 30)}
 
 
 def error_rate(studies, domain, **options):
@@ -36,14 +37,12 @@ def error_rate(studies, domain, **options):
 
 
 def made_up(kind, n, rng):
-    """The response to blocks that each last 10 to 30 s, or to brief events some 12 s apart."""
+    """The response to regular blocks, or to brief events some 12 s apart."""
     from nilearn.glm.first_level import glover_hrf
 
-    if kind == "regular blocks":
-        length = rng.uniform(10, 30)
+    if KINDS[kind]:
+        length = rng.uniform(*KINDS[kind])
         stimulus = (STEP * np.arange(n) + rng.uniform(0, 2 * length)) // length % 2
-    elif kind == "irregular blocks":
-        stimulus = np.repeat(np.arange(n) + rng.integers(2), rng.integers(4, 13, n))[rng.integers(8) :][:n] % 2
     else:
         stimulus = rng.random(n) < 0.2
     return np.convolve(stimulus, glover_hrf(STEP, oversampling=1))[:n]
@@ -61,10 +60,10 @@ def series(runs=100):
         found.append(np.count_nonzero(fit.p_values() <= 0.05))
         for kind in KINDS:
             studies = [(fields, np.c_[made_up(kind, len(fields), rng), design]) for _ in range(runs)]
-            rates.append([float(error_rate(studies, fit.domain, ar=order)) for order in (0, 1)])
+            rates.append([float(error_rate(studies, fit.domain, ar=order)) for order in ORDERS])
         print(path.name, rates[-len(KINDS) :], found[-1], file=sys.stderr, flush=True)
-    means = np.reshape(rates, (-1, len(KINDS), 2)).mean(axis=0).T
-    rows = [[f"`ar={order}`", *(f"{rate:.3f}" for rate in row)] for order, row in enumerate(means)]
+    means = np.reshape(rates, (-1, len(KINDS), len(ORDERS))).mean(axis=0).T
+    rows = [[f"`ar={order}`", *(f"{rate:.3f}" for rate in row)] for order, row in zip(ORDERS, means, strict=True)]
     text = f"With `ar=1`, house against face is significant at {', '.join(map(str, found))} voxels of these runs."
     publish("series", f"{markdown(['Regressor', *KINDS], rows)}\n\n{text}")
 

@@ -10,7 +10,7 @@ from sphere_ec.checks import Array
 NOMINAL = 0.05
 # A check fails where a test at the nominal family-wise error is likely to have this one or more.
 TOO_HIGH = 0.1
-# No autoregression fits real scans exactly, and what it leaves does less harm than predicted. Up to this rate a
+# No autoregression fits real scans exactly, so a slow contrast would fail on nearly every run. Up to this rate a
 # whitened fit gets the advice, but passes.
 TOO_HIGH_WHEN_WHITENED = 0.3
 # Below this, a permutation test is worth suggesting for its power.

@@ -43,6 +43,16 @@ def _correlations(sample: Sample, products: Array, order: int, far: Array) -> Ar
     return correlations
 
 
+def _tapered_score(sample: Sample, excess: Array) -> float:
+    """A sum of the first lags' excess products, with falling weights, over its standard error under the design."""
+    taper = np.arange(len(excess), 0.0, -1)
+    once = scipy.ndimage.convolve1d(sample.basis, np.r_[taper[::-1], 0, taper] / 2, mode="constant")
+    twice = once @ sample.basis.T
+    plain = taper**2 @ (sample.n - np.arange(1, len(taper) + 1)) / 2
+    norm = plain - 2 * (once**2).sum() + (twice**2).sum() - twice.trace() ** 2 / sample.df
+    return float(taper @ excess / np.sqrt(max(norm, 1e-3) * sample.unevenness))
+
+
 def _at_lags(sample: Sample, assumed: Assumed) -> Check:
     if sample.n <= _MOST_ROWS:
         products = np.array([sample.gram.trace(lag) for lag in range(sample.n // 2 + 1)])
@@ -53,8 +63,7 @@ def _at_lags(sample: Sample, assumed: Assumed) -> Check:
     z = excess / np.sqrt((sample.n - lags) / 2 * sample.unevenness)
     stands_out = z > -scipy.special.ndtri(0.001 / len(lags))
     # Runs of several rows, and slow drifts, show at the first few lags together.
-    tapers = [np.arange(count, 0, -1) for count in (1, 2, 4) if count <= len(lags)]
-    near = max(abs(taper @ z[: len(taper)]) / np.linalg.norm(taper) for taper in tapers)
+    near = max(abs(_tapered_score(sample, excess[:count])) for count in (1, 2, 4))
     if near < 3 and not stands_out.any():
         return Check(NAME, 1.0)
     strongest = np.argsort(-z)[:8]
@@ -99,7 +108,7 @@ def _pair_correlations(sample: Sample, rows: Array) -> tuple[Array, Array]:
         gram = sample.gram[np.ix_(rows, rows)]
     else:
         gram = (sample.unit[:, rows].T @ sample.unit[:, rows]).astype(np.float64) / len(sample.unit)
-    variances, basis = sample.mean_squares / sample.room * sample.seen, sample.basis[:, rows]
+    variances, basis = sample.variances, sample.basis[:, rows]
     one_sided = basis.T @ (basis * variances[rows])
     mixed = basis.T @ ((sample.basis * variances) @ sample.basis.T) @ basis
     implied = _as_correlations(np.diag(variances[rows]) - one_sided - one_sided.T + mixed)
