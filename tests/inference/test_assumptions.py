@@ -38,7 +38,7 @@ def failures(test, fields, **model):
         warnings.simplefilter("always")
         table = test(fields, GRID, **model).checks
     failed = table[~table["passed"]]
-    said = [str(w.message) for w in caught if w.category is sec.DataWarning and "no variance" not in str(w.message)]
+    said = [str(w.message) for w in caught if str(w.message).startswith("the check of")]
     assert said == [f"the check of {row.check} failed: {row.advice}" for row in failed.itertuples()]
     return dict(zip(failed["check"], failed["advice"], strict=True))
 

@@ -75,6 +75,16 @@ def check_variances(sample: Sample, assumed: Assumed) -> Check:
     return Check("variances", ratio)
 
 
+def _patterns_without(rows: list[int], sample: Sample) -> float:
+    """How many independent patterns the other rows show. With one, a row's variance is a single value squared."""
+    others = np.delete(sample.unit, rows, axis=1).astype(np.float64)
+    # What the odd rows leave in the others' residuals is a pattern of its own, so it is taken out.
+    leaks = row_space(np.delete(sample.basis.T[rows] @ sample.basis, rows, axis=1))
+    others -= others @ leaks.T @ leaks
+    gram = others.T @ others if others.shape[1] <= len(others) else others @ others.T
+    return float(np.trace(gram) ** 2 / max((gram**2).sum(), 1e-300))
+
+
 def check_odd_rows(sample: Sample, assumed: Assumed) -> Check:
     """The value is the largest of the rows' standard deviations, over the median one."""
     variances = sample.variances
@@ -94,4 +104,5 @@ def check_odd_rows(sample: Sample, assumed: Assumed) -> Check:
     advice = f"{cause}: look for a wrong unit, file or alignment, and mend it or leave it out"
     # Within a small group it is uncertain whose errors are the large ones, so the residuals must show it too.
     is_gross = value**2 > _FAILING_RATIO and np.nanmax(evidence) > 0.75 * _FAILING_RATIO * np.nanmedian(evidence)
+    is_gross = is_gross and _patterns_without(odd, sample) > 2
     return Check("odd rows", value, assumed.errors == "independent" or not is_gross, advice, tuple(odd[:5]), evidence)

@@ -132,8 +132,10 @@ def spread_note(summaries: Summaries, is_squared: bool) -> str | None:
         return None
     logs, n = np.log(summaries.variance) / 2, len(summaries) - 1
     offsets, scatter = logs - logs[1:].mean(), logs[1:].std(ddof=1)
-    # Few simulations tell their scatter poorly, hence Student's t.
-    chance = max(5, -scipy.special.stdtrit(n - 1, 1e-4)) * scatter * math.sqrt(1 + 1 / n)
+    # Few simulations tell their scatter poorly, hence Student's t: a false alarm in a million runs, or with very few
+    # simulations, where that would hide any factor, one in ten thousand.
+    multiple = max(5, -scipy.special.stdtrit(n - 1, 1e-4), -scipy.special.stdtrit(max(n - 1, 15), 1e-6))
+    chance = multiple * scatter * math.sqrt(1 + 1 / n)
     if not abs(offsets[0]) > max(chance, math.log(1.1), abs(offsets[1:]).max()):
         return None
     ratio = math.exp(offsets[0])
