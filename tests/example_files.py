@@ -100,3 +100,4 @@ def write_all():
     skies()
     surfaces(rng)
     volumes(rng)
+    np.save("box.npy", noise(rng, 1)[0])

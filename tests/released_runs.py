@@ -29,7 +29,9 @@ def pretend(patch, sources):
 
     def pretended_stat(path, **options):
         is_ours = str(path) in FILES
-        return SimpleNamespace(st_size=512, st_ino=0, st_mtime_ns=1, st_ctime_ns=2) if is_ours else stat(path, **options)
+        return (
+            SimpleNamespace(st_size=512, st_ino=0, st_mtime_ns=1, st_ctime_ns=2) if is_ours else stat(path, **options)
+        )
 
     def pretended_read(path, domain, *_, **__):
         read.append(path)

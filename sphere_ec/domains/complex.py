@@ -26,7 +26,8 @@ def _by_size(simplices: object) -> dict[int, Any]:
         return {simplices.shape[1]: simplices} if len(simplices) else {}
     if not isinstance(simplices, Iterable) or getattr(simplices, "ndim", 1) == 0:
         raise InputError(f"simplices is {shown(simplices)}, but it must list the vertices of each simplex")
-    groups, blocks = defaultdict(list), defaultdict(list)
+    groups: dict[int, list[Any]] = defaultdict(list)
+    blocks: dict[int, list[Any]] = defaultdict(list)
     for simplex in simplices:
         if isinstance(simplex, np.ndarray) and simplex.ndim == 2:
             blocks[simplex.shape[1]] += [simplex] * bool(len(simplex))

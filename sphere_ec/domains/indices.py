@@ -12,6 +12,8 @@ from sphere_ec.memory import require_memory
 def as_indices(indices: object, name: str, n_vertices: int | None) -> Array:
     """Vertex indices as int32, each whole and in range."""
     array = as_array(indices, name)
+    if not array.size:
+        raise InputError(f"{name} is empty, but vertex indices are needed")
     if array.dtype.kind == "b" or np.ma.is_masked(indices):
         raise InputError(f"{name} holds Booleans or masked values, but vertex indices are needed")
     if array.dtype.kind == "f" and (bad := ~np.isfinite(array) | (array != np.floor(array))).any():

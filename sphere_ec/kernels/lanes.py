@@ -115,7 +115,7 @@ def load(typing: Any, array: Any, position: Any) -> Any:
     vector = _line_of(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments, vector.count), align=4)
+        return builder.load(_address(context, builder, array, arguments[0], arguments[1], vector.count), align=4)
 
     return vector(array, types.int64), generate
 
@@ -125,7 +125,9 @@ def store(typing: Any, array: Any, position: Any, values: Any) -> Any:
     """Put a vector in the array, from `position` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2], values.count), align=4)
+        builder.store(
+            arguments[2], _address(context, builder, array, arguments[0], arguments[1], values.count), align=4
+        )
         return context.get_dummy_value()
 
     return types.void(array, types.int64, values), generate

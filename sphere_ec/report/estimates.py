@@ -9,9 +9,9 @@ import pandas
 from sphere_ec.checks import Array
 from sphere_ec.errors import counted
 from sphere_ec.estimators.estimate import LKCEstimate
-from sphere_ec.results import number, numbers
 from sphere_ec.report.common import STANDARDISED, Rows, map_figure, region, smoothness_figures
 from sphere_ec.report.page import Illustration, Section
+from sphere_ec.results import number, numbers
 
 _ESTIMATORS = {
     "hpe": "the Hermite projection estimator (Telschow et al. 2023), which assumes Gaussian fields but no stationarity",

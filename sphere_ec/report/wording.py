@@ -71,8 +71,9 @@ def _parametric(findings: Parametric) -> str:
     return (
         f"{whitened * bool(order)}The residuals had {findings.model[0].df} degrees of freedom, and their "
         f"Lipschitz-Killing curvatures ({numbers(fit.lkc.lkc)}) came from the bootstrapped Hermite projection "
-        f"estimator (Telschow et al. 2023). The {rate} was held at {findings.alpha:g} by {_CORRECTIONS[findings.method]}, giving "
-        f"a threshold of {fit.threshold(findings.alpha, method=findings.method):.2f}. Clusters were formed at an "
+        f"estimator (Telschow et al. 2023). The {rate} was held at {findings.alpha:g} by "
+        f"{_CORRECTIONS[findings.method]}, giving a threshold of "
+        f"{fit.threshold(findings.alpha, method=findings.method):.2f}. Clusters were formed at an "
         f"uncorrected p of {findings.forming_p:g}, measured in resels by the local smoothness, and tested by their "
         "extent, with the family-wise error held (after Friston et al. 1994)."
     )

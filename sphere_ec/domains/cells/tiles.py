@@ -96,11 +96,11 @@ def grid_tiles(shape: tuple[int, ...], periodic: tuple[bool, ...], most: tuple[i
         ranges = [np.arange(ends[k], ends[k + 1] + 1) for ends, k in zip(cuts, tile, strict=True)]
         positions = layout[tuple(slice(1, 1 + len(along)) for along in ranges)]
         runs.append(frozen(_grid_runs(shape, ranges, positions).astype(np.int64)))
-        sides = {(axis, side): positions.take([side], axis).ravel() for axis in range(dim) for side in (0, -1)}
-        for (axis, side), face in sides.items():
+        walls = {(axis, side): positions.take([side], axis).ravel() for axis in range(dim) for side in (0, -1)}
+        for (axis, side), face in walls.items():
             faces[tile, axis, side] = end, len(face)
             end += len(face)
-        rims.append(np.concatenate(list(sides.values()), dtype=np.int32))
+        rims.append(np.concatenate(list(walls.values()), dtype=np.int32))
 
     seams = []
     for (tile, axis, side), (first, length) in faces.items():
