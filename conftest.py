@@ -79,12 +79,8 @@ def fuzzing(request, tmp_path_factory):
         yield None
         return
     root, log = request.config.rootpath, tmp_path_factory.mktemp("fuzz") / "log"
-    # numba's cache does not know of bounds checks, so kernels that have them are kept apart.
-    checked = {
-        "NUMBA_BOUNDSCHECK": "1",
-        "NUMBA_CACHE_DIR": str(root / "build/bounds-checked"),
-        "NUMBA_NUM_THREADS": "1",
-    }
+    # Less optimisation, since these kernels take longer to compile than to run.
+    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1", "NUMBA_NUM_THREADS": "1"}
     command = [sys.executable, root / "tests/fuzz.py", "100"]
     with log.open("w") as stream, subprocess.Popen(command, env=os.environ | checked, stderr=stream) as process:
         yield process, log

@@ -159,7 +159,7 @@ def calls(domain):
         sec.persistence: one,
         sec.tfce: one,
         sec.compare_scales: {"observed": fields[0], "simulations": fields[1:], "domain": domain, "scales": np.ones(2)},
-        sec.degrade: {"fields": _rng.normal(size=(2, 48)), "sphere": SPHERE, "nside": 1, "fwhm": np.array(1.5)},
+        sec.degrade: {"fields": _rng.normal(size=(2, 48)), "sphere": SPHERE, "nside": 1, "fwhm": 1.5},
         sec.polarization: {"qu": _rng.normal(size=(2, 48)), "sphere": SPHERE, "kind": _rng.choice(["E", "B", "P2"])},
         sec.compare: {"observed": fields[0], "simulations": fields[1:], "domain": domain},
         sec.smooth: many | {"fwhm": np.ones(1)},
@@ -260,12 +260,12 @@ def check(function, arguments, result):
         values = result[0] if function is sec.degrade else result
         assert not values.size or np.isfinite(values).any()
     elif function not in (sec.read, sec.simulate.skies):
-        names = "lkc", "mean", "area", "perimeter", "z", "p_value", "curve_p_value", "fields"
+        names = "lkc", "mean", "area", "perimeter", "volume", "curvature", "z", "p_value", "curve_p_value", "fields"
         parts = [
             getattr(result, name) for name in names if hasattr(result, name) and not callable(getattr(result, name))
         ]
         for part in parts or ([result] if isinstance(result, np.ndarray | float | tuple) else []):
-            assert np.isfinite(part).all()
+            assert part is None or np.isfinite(part).all()
         repr(result)
 
 

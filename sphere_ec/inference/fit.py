@@ -106,6 +106,7 @@ class GLMFit(StatisticMap):
 
     def p_values(self, *, method: Method = "lattice") -> Array:
         """A map of p-values, corrected for the search over the whole domain; NaN outside it."""
+        method = as_option(method, "method", METHODS)
         # Most points lie below the height at which the bound reaches 1, and need no more work.
         ladder = self.field._quantile(np.logspace(-0.5, -12, 100))
         floor = ladder[self._corrected(ladder, method) == 1].max(initial=-np.inf) if method != "fdr" else -np.inf
