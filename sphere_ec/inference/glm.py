@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +40,7 @@ def glm(
     domain: Domain,
     *,
     design: ArrayLike | None = None,
-    contrast: ArrayLike | None = None,
+    contrast: str | Sequence[str] | ArrayLike | None = None,
     alternative: Alternative = "two-sided",
     ar: int = 0,
 ) -> GLMFit:
@@ -57,7 +58,8 @@ def glm(
         Used as given, so include an intercept if you want one; it may be rank-deficient. By default, an
         intercept alone.
     contrast : optional for a design of one column
-        A vector or a column's name gives t. A matrix or a list of names gives F.
+        A vector, a column's name, or a sum of names such as "patient - control" gives t.
+        A matrix or a list of names gives F.
     alternative : {"two-sided", "greater", "less"}
         For t. F has only its upper tail.
     ar : int

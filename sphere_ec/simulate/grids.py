@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_count, as_number, as_reals, shown
 from sphere_ec.domains.grid import Grid
@@ -29,9 +31,9 @@ def _weights(offsets: Array, sigma: Any) -> Array:
 
 def isotropic(
     n: int = 1,
-    shape: Any = (50, 50),
+    shape: int | Sequence[int] = (50, 50),
     *,
-    sigma: Any = 5.0,
+    sigma: ArrayLike = 5.0,
     noise: Noise = "gaussian",
     connectivity: Connectivity = "cubical",
     rng: Seed = None,
@@ -79,7 +81,7 @@ def scale_space(
     n: int = 1,
     length: int = 50,
     *,
-    scales: Any = (4.0, 15.0),
+    scales: ArrayLike = (4.0, 15.0),
     n_scales: int = 50,
     noise: Noise = "gaussian",
     connectivity: Connectivity = "cubical",

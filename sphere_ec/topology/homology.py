@@ -18,7 +18,8 @@ import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
-from sphere_ec.domains.cells.base import Cells
+from sphere_ec.domains.cells.base import Cells, LatticeCells
+from sphere_ec.domains.cells.simplicial import SimplicialCells
 from sphere_ec.domains.sweep import CriticalPoints, sweep
 from sphere_ec.memory import memory_limit, require_memory
 from sphere_ec.topology.trees import Tree, graph_tree, tiled_tree
@@ -69,7 +70,7 @@ class Homology:
     def pieces(self) -> Tree:
         """The merge tree of the field. Relative to the mask, its parts are among the pieces, born at infinity."""
         cells, fill = self.cells, math.inf if self.relative else math.nan
-        if cells.tiled:
+        if isinstance(cells, LatticeCells) and cells.tiled:
             return tiled_tree(
                 self.field, cells.kept, cells.tiles(), cells.connectivity, sign=1, fill=fill, outside=False
             )
@@ -79,7 +80,7 @@ class Homology:
     def _complement(self) -> Tree:
         """The merge tree of minus the field, on the dual cells."""
         cells = self.cells
-        if cells.tiled:
+        if isinstance(cells, LatticeCells) and cells.tiled:
             fill, connectivity = math.nan if self.relative else math.inf, _DUAL[cells.connectivity]
             return tiled_tree(self.field, cells.kept, cells.tiles(), connectivity, sign=-1, fill=fill, outside=True)
         depths = -self._filled(math.inf if self.relative else -math.inf)
@@ -88,7 +89,9 @@ class Homology:
             found = reduce(np.maximum, map(depths.take, corners)).astype(np.float64)
             return np.where(found == -np.inf, np.nan, found) if self.relative else found
 
-        triangles, edges, sides = cells.unmasked.dual_graph
+        surface = cells.unmasked
+        assert isinstance(surface, SimplicialCells)
+        triangles, edges, sides = surface.dual_graph
         return graph_tree(np.append(deepest(triangles), np.inf), sides, deepest(edges))
 
     def _swept(self, consume: Callable[[Array, Array], Any]) -> list[Any]:

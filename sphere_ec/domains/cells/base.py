@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -107,11 +107,11 @@ class Cells(ABC):
         """The same cells inside another mask."""
 
     @cached_property
-    def _whole_domain(self) -> Cells:
+    def _whole_domain(self) -> Any:
         return self._with_mask(frozen(np.empty(0, bool)))
 
     @property
-    def unmasked(self) -> Cells:
+    def unmasked(self) -> Self:
         """The cells of the whole domain."""
         return self._whole_domain if self.kept.size else self
 
@@ -122,18 +122,6 @@ class Cells(ABC):
         counts, others = self.adjacent(points)
         pairs = np.column_stack([np.repeat(points, counts), others])
         return pairs[pairs[:, 0] < pairs[:, 1]]
-
-    def tiles(self) -> Tiles:
-        """The whole domain cut into lattices, if it is `tiled`."""
-        raise NotImplementedError
-
-    @property
-    def dual_graph(self) -> tuple[Array, Array, Array]:
-        """For a listed surface: its triangles and their edges as columns, and the two triangles at each edge.
-
-        An edge of the boundary has the outside, whose number follows the triangles', on its other side.
-        """
-        raise NotImplementedError
 
     def shell_levels(self, field: Array) -> Array:
         """If there is a dual: the least value of a flat field on each part with no boundary and no masked point."""
@@ -161,6 +149,14 @@ class Cells(ABC):
         tree.compute_persistence(homology_coeff_field=2, persistence_dim_max=True)
         diagrams = [-intervals(tree, k) for k in range(self.dim + 1)]
         return [diagram[diagram[:, 0] < np.inf] for diagram in diagrams]
+
+
+class LatticeCells(Cells):
+    """Cells that repeat, as those of grids and spheres do."""
+
+    @abstractmethod
+    def tiles(self) -> Tiles:
+        """The whole domain cut into lattices. Called if it is `tiled`."""
 
 
 def intervals(filtered: Any, k: int) -> Array:

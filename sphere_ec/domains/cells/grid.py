@@ -12,7 +12,7 @@ import numpy as np
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.cells import tiles
-from sphere_ec.domains.cells.base import CUBE_BYTES, SIMPLEX_BYTES, Cells, intervals
+from sphere_ec.domains.cells.base import CUBE_BYTES, SIMPLEX_BYTES, LatticeCells, intervals
 from sphere_ec.domains.cells.tiles import Tiles
 from sphere_ec.domains.stencils import (
     Cell,
@@ -40,7 +40,7 @@ def _even_part(length: int, most: int) -> int:
     return -(-length // -(-length // most))
 
 
-class GridCells(Cells):
+class GridCells(LatticeCells):
     """Cubes, Freudenthal's simplices, or for "full" connectivity the closed voxels round the points."""
 
     def __init__(self, shape: tuple[int, ...], kept: Array, connectivity: str, periodic: tuple[bool, ...]) -> None:

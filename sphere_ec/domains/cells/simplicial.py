@@ -147,6 +147,10 @@ class SimplicialCells(Cells):
 
     @cached_property
     def dual_graph(self) -> tuple[Array, Array, Array]:
+        """For a surface: its triangles and their edges as columns, and the two triangles at each edge.
+
+        An edge of the boundary has the outside, whose number follows the triangles', on its other side.
+        """
         triangles = self._nearby_triangles
         edges = triangles[:, [0, 1, 0, 2, 1, 2]].reshape(-1, 2)
         keys = edges[:, 0].astype(np.int64) * self.size + edges[:, 1]

@@ -11,7 +11,7 @@ import numpy as np
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.cells import tiles
-from sphere_ec.domains.cells.base import SIMPLEX_BYTES, Cells
+from sphere_ec.domains.cells.base import SIMPLEX_BYTES, LatticeCells
 from sphere_ec.domains.cells.tiles import Tiles
 from sphere_ec.domains.indices import faces_of
 from sphere_ec.domains.triangulation import Patch, is_whole, surface_template
@@ -43,7 +43,7 @@ def nested_tables(nside: int) -> tuple[Array, Array, Array]:
     return frozen(spread), frozen(links), frozen(later)
 
 
-class SphereCells(Cells):
+class SphereCells(LatticeCells):
     """The same triangulation, in RING or in NESTED order."""
 
     tiled = closed = simply_connected = True
