@@ -26,7 +26,7 @@ LINE_BYTES = 64
 LANES = 8
 
 # Compiles a helper that allocates nothing. Counting references to its arrays would cost more than its work.
-inlined = functools.partial(options.inlined, _nrt=False, no_cfunc_wrapper=True)
+inlined = functools.partial(options.inlined, _nrt=False)
 
 _WORD, _LONG = ir.IntType(32), ir.IntType(64)
 

@@ -13,11 +13,13 @@ from sphere_ec.kernels.cache import KernelCache
 # Signed indices make numba test for negative ones, which stops LLVM from vectorising a loop.
 index = numba.uint64
 
+# No kernel is called from C, so that wrapper would only take time to compile.
+_ALWAYS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _REORDER = {"reassoc", "contract"}
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, **_ALWAYS, **options)(function)
     # Where no folder for the cache can be written, each process compiles for itself.
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = KernelCache(function)
@@ -36,7 +38,7 @@ def summing_kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a helper into its callers."""
-    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, **options)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_ALWAYS, **options)(function)
 
 
 def summing_inlined(function: Callable[..., Any]) -> Any:
