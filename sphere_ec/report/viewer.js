@@ -52,7 +52,8 @@ function shade(header, surface, at) {
 function traces(header, surface) {
   const common = {
     type: "mesh3d", x: surface.x, y: surface.y, z: surface.z, hoverinfo: "none", meta: surface.name,
-    lighting: { ambient: 0.55, diffuse: 0.6, specular: 0.05, vertexnormalsepsilon: 0, facenormalsepsilon: 0 },
+    lightposition: { x: 0, y: 0, z: 0 }, // From the viewer, whichever way the surface is turned.
+    lighting: { ambient: 0.55, diffuse: 0.5, specular: 0.05, vertexnormalsepsilon: 0, facenormalsepsilon: 0 },
   };
   const faces = (wanted) => {
     const isOutside = (face) => ["i", "j", "k"].some((corner) => surface.state[surface[corner][face]] === OUTSIDE);
