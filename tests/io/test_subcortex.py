@@ -132,3 +132,22 @@ def test_voxels_alone_need_no_mesh(rng):
     np.testing.assert_array_equal(nib.load("b.dtseries.nii").get_fdata(), values)
     assert domain.plot(fields[0]).images
     pyplot.close("all")
+
+
+def test_a_permutation_test_sizes_surfaces_and_volumes_in_their_own_resels(stored):
+    fields, domain = sec.read("all.dscalar.nii", mesh=MESHES, subcortex=True)
+    fields, is_voxel = fields + 9, point_dimensions(domain) == 3
+
+    def extents(domain):
+        test = sec.permutation_test(fields, domain, n_resamples=200, tfce=True)
+        assert test.p_values(kind="tfce")[domain.mask].max() < 0.05
+        return test.clusters().set_index("index").sort_index()
+
+    table = extents(domain)
+    assert sorted(table["n_points"]) == sorted(part.n_points for _, part in parts_of(stored))
+    # An area in other units is another number, but as many resels.
+    for name in MESHES:
+        nib.freesurfer.write_geometry(name, 10 * VERTICES, FACES)
+    larger = extents(sec.read("all.dscalar.nii", mesh=MESHES, subcortex=True)[1])
+    np.testing.assert_allclose(larger["size"] / table["size"], np.where(is_voxel[table.index], 1, 100), 1e-5)
+    np.testing.assert_allclose(larger["extent"], table["extent"], 1e-5)

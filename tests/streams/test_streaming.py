@@ -102,6 +102,8 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(paths, run):
         assert victim not in client.run(os.getpid).values()
         command = "compare", paths[0], "--n-sims", 20, "--beam", "0.25rad", "--json"
         assert run(*command, "--scheduler", cluster.scheduler_address) == run(*command)
+        command = "glm", *paths[:12], "--tfce", "--n-resamples", 600, "--json"
+        assert run(*command, "--scheduler", cluster.scheduler_address) == run(*command)
 
 
 def test_a_killed_run_resumes(paths, run):
