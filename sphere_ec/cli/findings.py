@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sphere_ec.cli.output import FAILED_CHECK, frame_text
+from sphere_ec.cli.output import frame_text
 from sphere_ec.domains.base import Domain
+from sphere_ec.inference.assumptions.base import FAILED_CHECK
 from sphere_ec.io.writing import write_map
 from sphere_ec.report.findings import Findings, Resampled
 from sphere_ec.threads import thread_stream

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from typer import Option
 
-from sphere_ec.checks import as_count, as_number, as_option
+from sphere_ec.checks import as_count, as_option
 from sphere_ec.cli import options
 from sphere_ec.cli.cluster import connected
 from sphere_ec.cli.design import Study
@@ -18,7 +18,7 @@ from sphere_ec.hints import Alternative
 from sphere_ec.inference.fit import METHODS
 from sphere_ec.inference.glm import glm as fit_glm
 from sphere_ec.inference.permutation.run import Variances, permutation_test
-from sphere_ec.inference.statistic_map import as_alpha
+from sphere_ec.inference.statistic_map import as_alpha, as_forming_p
 from sphere_ec.io.atlas import as_atlas
 from sphere_ec.report.background import Background
 from sphere_ec.report.findings import Findings, Parametric, Resampled, map_names
@@ -108,7 +108,7 @@ def glm(
         side, alpha = as_option(alternative, "--alternative", get_args(Alternative)), as_alpha(alpha)
         kind = as_option(variances or "equal", "--variances", get_args(Variances))
         count = as_count(5000 if n_resamples is None else n_resamples, "--n-resamples", most=10**8)
-        as_number(forming_p, "--forming-p", above=1e-50, below=0.5)
+        as_forming_p(forming_p, "--forming-p")
         study = Study(
             design,
             formula,

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from sphere_ec.cli.folder import ResultsFolder
 from sphere_ec.cli.options import Common
 from sphere_ec.errors import DataWarning
+from sphere_ec.inference.assumptions.base import FAILED_CHECK
 from sphere_ec.io.files import as_path
 from sphere_ec.report.page import Section, render
 from sphere_ec.results import table_text
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
 _MOST_ROWS = 15
 # The inputs that say which of a file's columns was read, and their keys in the JSON.
 _COLUMNS = {"Column": "column", "Mask's column": "mask_column"}
-# How the warning of a failed check of assumptions starts.
-FAILED_CHECK = "the check of "
 
 
 def printable(text: str) -> str:

@@ -71,16 +71,6 @@ def stored_patches(template: Template, corners: Array) -> Iterator[Patch]:
         yield Patch(template, lambda rows=corners[first:last]: rows)  # type: ignore[misc]
 
 
-def squared_sides(vertices: Array, triangles: Array) -> Array:
-    """Of shape (3, n): row k holds the side that faces each triangle's corner k."""
-    squares = np.zeros((3, len(triangles)))
-    for axis in np.ascontiguousarray(vertices.T):
-        a, b, c = (axis.take(corner) for corner in triangles.T)
-        for row, (start, end) in zip(squares, ((b, c), (c, a), (a, b)), strict=True):
-            row += (end - start) ** 2
-    return squares
-
-
 def triangle_areas(a: Array, b: Array, c: Array) -> Array:
     """From the squares of the sides."""
     return np.sqrt(np.maximum(4 * a * b - (a + b - c) ** 2, 0)) / 4

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +16,13 @@ from sphere_ec.errors import InputError
 from sphere_ec.hints import Alternative
 from sphere_ec.inference.assumptions import Assumed, check_assumptions
 from sphere_ec.inference.fit import GLMFit
+from sphere_ec.inference.statistic_map import check_direction
 from sphere_ec.models.contrasts import as_contrast
 from sphere_ec.models.design import Design, as_design
 from sphere_ec.models.effects import least_squares_effects
 from sphere_ec.models.residuals import fit_model
 from sphere_ec.models.whitening import whitened_fit
 
-ALTERNATIVES: tuple[Alternative, ...] = ("two-sided", "greater", "less")
 _HIGHEST_ORDER, _DF_FOR_EACH_LAG = 20, 10
 
 
@@ -76,12 +77,11 @@ def glm(
     >>> bool(fit.p_values()[23, 23] < 0.05), bool(fit.p_values()[5, 5] < 0.05)
     (True, False)
     """
-    checked, alternative = check_fields(fields, domain), as_option(alternative, "alternative", ALTERNATIVES)
+    checked, alternative = check_fields(fields, domain), as_option(alternative, "alternative", get_args(Alternative))
     cells_of(domain, "glm")
     model = as_design(design, len(checked))
     test = as_contrast(contrast, model)
-    if test.is_f and alternative == "less":
-        raise InputError("alternative is 'less', but F has no direction: pass a vector as the contrast, for t")
+    check_direction(test, alternative)
     order = _as_order(ar, model)
     residuals, fitted = fit_model(checked, model, domain.dim + 1)
 

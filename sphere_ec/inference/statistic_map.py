@@ -17,6 +17,7 @@ from sphere_ec.inference.assumptions import Check
 from sphere_ec.inference.excursions import Excursions, excursions
 from sphere_ec.inference.scores import z_scores
 from sphere_ec.io.atlas import AtlasSource, as_atlas
+from sphere_ec.models.contrasts import Contrast
 from sphere_ec.results import Result
 from sphere_ec.theory.fields import FisherF, StudentT
 
@@ -36,6 +37,17 @@ def as_alpha(alpha: object) -> float:
     return rate
 
 
+def as_forming_p(forming_p: object, name: str = "forming_p") -> float:
+    """The uncorrected p at which clusters form."""
+    return as_number(forming_p, name, above=1e-50, below=0.5)
+
+
+def check_direction(contrast: Contrast, alternative: str) -> None:
+    """Refuse to test F in a lower tail."""
+    if contrast.is_f and alternative == "less":
+        raise InputError("alternative is 'less', but F has no direction: pass a vector as the contrast, for t")
+
+
 def signs_of(field: StudentT | FisherF, alternative: str) -> list[int]:
     """The directions in which a statistic is tested."""
     if isinstance(field, FisherF):
@@ -45,8 +57,7 @@ def signs_of(field: StudentT | FisherF, alternative: str) -> list[int]:
 
 def forming_level(forming_p: object, field: StudentT | FisherF, alternative: str) -> float:
     """The height whose uncorrected p is `forming_p`."""
-    chance = as_number(forming_p, "forming_p", above=1e-50, below=0.5)
-    return float(field._quantile(chance / len(signs_of(field, alternative))))
+    return float(field._quantile(as_forming_p(forming_p) / len(signs_of(field, alternative))))
 
 
 @dataclass(frozen=True)
@@ -114,6 +125,10 @@ class StatisticMap(Result):
         That is Cohen's d for a mean or a difference of means, d for each unit of a covariate, and Cohen's f for F.
         """
         return frozen(self.effect / self._noise.reshape(self.domain.shape))
+
+    @property
+    def _letter(self) -> str:
+        return "F" if isinstance(self.field, FisherF) else "t"
 
     @property
     def _signs(self) -> list[int]:
@@ -206,6 +221,5 @@ class StatisticMap(Result):
     def _plot(self, ax: Axes | None, threshold: float) -> Axes:
         from sphere_ec.plots.maps import plot_statistic
 
-        label = "F" if isinstance(self.field, FisherF) else "t"
         picture = picture_of(self.domain, np.where(self._heights >= threshold, self._heights, 0))
-        return plot_statistic(self.statistic.ravel(), picture, ax, label, threshold, self._signs)
+        return plot_statistic(self.statistic.ravel(), picture, ax, self._letter, threshold, self._signs)

@@ -15,7 +15,7 @@ NEGLIGIBLE = 1e-6
 
 
 def spanning(rows: Array) -> Array:
-    """Orthonormal rows with the span of these, none of which is longer than 1."""
+    """Orthonormal rows with the span of these, whose lengths are of order 1 or else negligible."""
     if not len(rows):
         return rows
     _, lengths, axes = np.linalg.svd(rows, full_matrices=False)

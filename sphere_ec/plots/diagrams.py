@@ -57,12 +57,3 @@ def plot_diagrams(diagrams: Sequence[Array], ax: Axes | None, *, relative: bool 
         for handle in legend.legend_handles:
             handle.set_sizes([25])  # type: ignore[union-attr]
     return ax
-
-
-def plot_betti(levels: Array, curves: Array, ax: Axes | None, *, relative: bool = False) -> Axes:
-    """A curve for each dimension, but for those above the first that are 0 throughout."""
-    ax, order = axes_for(ax), np.argsort(levels)
-    for k, curve in enumerate(curves):
-        if k < 2 or curve.any():
-            ax.plot(levels[order], curve[order], ".-", color=_COLOURS[k % 6], label=f"$b_{{{k}}}$: {_name(k)}")
-    return finish(ax, "level", "Betti number, relative to the mask" if relative else "Betti number")

@@ -78,7 +78,7 @@ class Findings(ABC):
     @property
     def label(self) -> str:
         """The statistic's letter."""
-        return "F" if isinstance(self.test.field, FisherF) else "t"
+        return self.test._letter
 
     def spare_columns(self) -> list[str]:
         """The columns of the tables that a reader can do without, on a page or a screen. The files have them all."""

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from sphere_ec.checks import Array
 
+# How the warning of a failed check of assumptions starts.
+FAILED_CHECK = "the check of "
 NOMINAL = 0.05
 # A check fails where a test at the nominal family-wise error is likely to have this one or more.
 TOO_HIGH = 0.1

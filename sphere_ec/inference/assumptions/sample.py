@@ -12,6 +12,7 @@ import scipy
 from sphere_ec.checks import Array
 from sphere_ec.inference.assumptions.base import NOMINAL
 from sphere_ec.models.contrasts import Contrast
+from sphere_ec.models.hypothesis import spanning
 from sphere_ec.models.residuals import Residuals
 from sphere_ec.models.roughness import some_points, typical_step
 
@@ -23,12 +24,6 @@ _MANY_ROWS = 250
 def column_means(values: Array) -> Array:
     """By a matrix product, which is several times as fast as `mean` where columns are few."""
     return (np.ones(len(values), values.dtype) @ values).astype(np.float64) / len(values)
-
-
-def row_space(rows: Array) -> Array:
-    """An orthonormal basis for rows whose lengths are of order 1, or else negligible."""
-    _, singular, axes = np.linalg.svd(rows, full_matrices=False)
-    return axes[singular > 1e-6]
 
 
 def _chance_positive(weights: Array) -> float:
@@ -177,8 +172,8 @@ def within_blocks(sample: Sample, blocks: Array) -> Sample | None:
     """What is left when each block has a mean and a scale of its own."""
     members = _indicators(blocks)
     means = members / np.sqrt(members.sum(axis=1, keepdims=True))
-    basis = np.vstack([means, row_space(sample.basis - sample.basis @ means.T @ means)])
-    axes = row_space(sample.axes - sample.axes @ means.T @ means)
+    basis = np.vstack([means, spanning(sample.basis - sample.basis @ means.T @ means)])
+    axes = spanning(sample.axes - sample.axes @ means.T @ means)
     centred = sample.refitted(sample.unit, basis, axes)
     if centred is None:
         return None

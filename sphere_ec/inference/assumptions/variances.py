@@ -9,7 +9,8 @@ import scipy
 
 from sphere_ec.checks import Array
 from sphere_ec.inference.assumptions.base import TOO_HIGH, WASTEFUL, Assumed, Check, consequence, error_rate
-from sphere_ec.inference.assumptions.sample import Sample, column_means, row_space
+from sphere_ec.inference.assumptions.sample import Sample, column_means
+from sphere_ec.models.hypothesis import spanning
 
 # Subjects always differ in scale. If that has nothing to do with the design it is as likely to cost as to gain, so
 # the parametric test is failed only where the draw has been this bad, and a permutation test never.
@@ -35,7 +36,7 @@ def _chance_of_trend(sample: Sample) -> float:
     """The chance that shuffled variances would go as closely with the tested effect as the rows' own do."""
     axes, logs = sample.axes[:, sample.seen], np.log(sample.variances[sample.seen])
     terms = np.vstack([axes, (axes**2).sum(axis=0)])
-    terms = row_space(terms - terms.mean(axis=1, keepdims=True))
+    terms = spanning(terms - terms.mean(axis=1, keepdims=True))
     logs, spare = logs - logs.mean(), len(logs) - 1 - len(terms)
     if spare < 1 or not len(terms):
         return 1.0
@@ -79,7 +80,7 @@ def _patterns_without(rows: list[int], sample: Sample) -> float:
     """How many independent patterns the other rows show. With one, a row's variance is a single value squared."""
     others = np.delete(sample.unit, rows, axis=1).astype(np.float64)
     # What the odd rows leave in the others' residuals is a pattern of its own, so it is taken out.
-    leaks = row_space(np.delete(sample.basis.T[rows] @ sample.basis, rows, axis=1))
+    leaks = spanning(np.delete(sample.basis.T[rows] @ sample.basis, rows, axis=1))
     others -= others @ leaks.T @ leaks
     gram = others.T @ others if others.shape[1] <= len(others) else others @ others.T
     return float(np.trace(gram) ** 2 / max((gram**2).sum(), 1e-300))

@@ -194,9 +194,9 @@ class PermutationTest(StatisticMap):
         threshold = self.threshold(alpha, kind=kind)
         if kind == "peak" and 0 < threshold < np.inf:
             return self._plot(ax, threshold)
-        marked, label = self.p_values(kind=kind).ravel() <= alpha, "F" if isinstance(self.field, FisherF) else "t"
+        marked = self.p_values(kind=kind).ravel() <= alpha
         picture = picture_of(self.domain, np.where(marked, self._heights, 0))
-        return plot_marked(self.statistic.ravel(), marked, picture, ax, label, f"significant by {NAMES[kind]}")
+        return plot_marked(self.statistic.ravel(), marked, picture, ax, self._letter, f"significant by {NAMES[kind]}")
 
     def _plot_null(self, ax: Axes | None, kind: Kind, alpha: float) -> Axes:
         from sphere_ec.plots.nulls import plot_null

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sphere_ec.blas import single_threaded_blas
-from sphere_ec.checks import Array, as_count, as_flag, as_number, as_option, as_rng, frozen
+from sphere_ec.checks import Array, as_count, as_flag, as_option, as_rng, frozen
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import Fields, check_fields
 from sphere_ec.errors import InputError, counted, warn
@@ -25,7 +25,7 @@ from sphere_ec.inference.permutation.result import PermutationTest, Plan
 from sphere_ec.inference.permutation.schemes import FreedmanLane, Scheme, WildBootstrap
 from sphere_ec.inference.permutation.sizes import comparable
 from sphere_ec.inference.permutation.tiles import residual_tiles, tile_width
-from sphere_ec.inference.statistic_map import signs_of
+from sphere_ec.inference.statistic_map import as_forming_p, check_direction, signs_of
 from sphere_ec.models.contrasts import Contrast, as_contrast
 from sphere_ec.models.design import Design, as_design
 from sphere_ec.models.hypothesis import Hypothesis
@@ -103,7 +103,7 @@ def permutation_test(
     """
     checked, alternative = check_fields(fields, domain), as_option(alternative, "alternative", get_args(Alternative))
     n_resamples, tfce = as_count(n_resamples, "n_resamples", most=10**8), as_flag(tfce, "tfce")
-    forming_p = None if forming_p is None else as_number(forming_p, "forming_p", above=1e-50, below=0.5)
+    forming_p = None if forming_p is None else as_forming_p(forming_p)
     seed = int(as_rng(rng).integers(2**63))
     block_codes, group_codes = _labels(blocks, groups, variances, len(checked))
     model = as_design(design, len(checked))
@@ -166,8 +166,7 @@ def _contrast(contrast: object, design: Design, alternative: str, groups: Array 
         if groups is None or "cannot be estimated" not in str(error):
             raise
         raise InputError(f"{error}. With groups, the design needs no column for each subject") from None
-    if tested.is_f and alternative == "less":
-        raise InputError("alternative is 'less', but F has no direction: pass a vector as the contrast, for t")
+    check_direction(tested, alternative)
     return tested
 
 
