@@ -72,7 +72,7 @@ def power(trials=100, n=99):
         skewed = records(task, skies[:trials] + strength * (skies[:trials] ** 2 - sd**2) / sd)
         results = [trial(observed, number, n) for number, observed in enumerate(skewed)]
         p = np.array(
-            [[*many.comparisons[0].tests.p, many.comparisons[1].joint_p_value, many.p_value] for many in results]
+            [[*many.comparisons[0].tests.p, many.comparisons[1]._joint_p_value, many.p_value] for many in results]
         )
         rows.append([strength, *(f"{share:.2f}" for share in (p <= 0.05 + 1e-9).mean(axis=0))])
     publish(

@@ -47,7 +47,7 @@ def rows_g4():
         return fit
 
     fit = whole()
-    assert abs(fit.autocorrelations.mean() - 0.3) < 0.03 and abs(fit.statistic.std() - 1) < 0.05
+    assert abs(fit._autocorrelations.mean() - 0.3) < 0.03 and abs(fit.statistic.std() - 1) < 0.05
     peer = best_time(lambda: run_glm(fields.reshape(n, -1), design, noise_model="ar1"), 2)
     work = "`glm(ar=1)` with its checks and threshold, 179 scans of 71 x 72 x 36"
     yield faster("G4", work, best_time(whole, 2), peer, "nilearn's `run_glm` alone", 1)

@@ -25,6 +25,11 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def as_record(content: dict[str, Any]) -> dict[str, Any]:
+    """What `to_dict` and the commands give out: plain types, with the `format_version`."""
+    return {"format_version": FORMAT_VERSION, **plain(content)}
+
+
 def number(value: float, error: float = math.nan) -> str:
     """A number for reading, with its standard error if it has one."""
     if not 0 < error < math.inf:
@@ -61,7 +66,7 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types of strict JSON, with None for NaN and a `format_version`."""
-        return {"format_version": FORMAT_VERSION, **plain(self._content())}
+        return as_record(self._content())
 
     def __repr__(self) -> str:
         rows = self._rows()

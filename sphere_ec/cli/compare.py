@@ -10,7 +10,6 @@ from typer import Argument, Option
 from sphere_ec.checks import Array, as_number, as_option
 from sphere_ec.cli import options
 from sphere_ec.cli.cluster import streaming
-from sphere_ec.cli.curve import parse_levels
 from sphere_ec.cli.inputs import Inputs, note_zeros
 from sphere_ec.cli.output import frame_text, reporting, rows_text
 from sphere_ec.cli.skies import Drawing, rungs, width_or_file
@@ -104,9 +103,6 @@ def compare(
         list[str] | None,
         Option(metavar="NAME", help="Also test minkowski, betti, relative_betti or peaks; repeatable."),
     ] = None,
-    levels: Annotated[
-        str | None, Option(metavar="LOW:HIGH:STEP", help="Their levels, in standard deviations. By default -3:3:0.5.")
-    ] = None,
     standardize: options.Standardize = "pooled",
     scheduler: options.Scheduler = None,
     *,
@@ -152,7 +148,7 @@ def compare(
             inpainted=inpainted,
         )
         names = [name.lower().replace("-", "_") for name in statistic or ()]
-        task = comparison_task(domain, recipe, names, levels and parse_levels(levels))
+        task = comparison_task(domain, recipe, names, None)
         drawn = []
         if n_sims is not None:
             drawing = Drawing(n_sims, spectrum, spectrum_kind, spectrum_column, beam, pixel_window, common.seed)

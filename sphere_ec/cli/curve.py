@@ -14,13 +14,13 @@ from sphere_ec.domains.base import Domain
 from sphere_ec.domains.describing import described
 from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.io.reading import read_all
-from sphere_ec.results import FORMAT_VERSION, a_few_of, number, plain
+from sphere_ec.results import a_few_of, as_record, number
 from sphere_ec.topology.betti import betti_curves
 from sphere_ec.topology.curves import ec_curve, euler_characteristic
 from sphere_ec.topology.minkowski import check_measurable, minkowski_functionals
 
 
-def parse_levels(text: str) -> Array:
+def _parse_levels(text: str) -> Array:
     """The levels of --levels LOW:HIGH:STEP."""
     try:
         low, high, step = map(float, text.split(":"))
@@ -93,7 +93,7 @@ def curve(
         "minkowski": "Minkowski functionals" * minkowski,
     }
     with reporting("curve", common, ["curve", *filter(titles.get, titles)]) as output:
-        u = None if levels is None else parse_levels(levels)
+        u = None if levels is None else _parse_levels(levels)
         opened = inputs.open()
         if minkowski:
             check_measurable(opened.domain)
@@ -126,7 +126,7 @@ def curve(
                 found[key] = {"levels": spaced} | {name: v if len(v) > 1 else v[0] for name, v in named.items()}
             if "betti" in further:
                 found["betti"]["relative"] = relative
-            return plain({"format_version": FORMAT_VERSION, **found})
+            return as_record(found)
 
         def sections() -> list[Any]:
             from sphere_ec.plots import curves as graphs

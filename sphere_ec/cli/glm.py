@@ -87,6 +87,7 @@ def glm(
     background: Annotated[
         str | None, Option(metavar="FILE", help="An anatomical volume, to lie under the report's slices.")
     ] = None,
+    subcortex: Annotated[bool, Option("--subcortex", help="Also search CIFTI's subcortical voxels.")] = False,
     *,
     common: options.Common,
 ) -> None:
@@ -101,7 +102,7 @@ def glm(
       sphere-ec glm thickness.mgz --mesh lh.white --mesh rh.white \\
         --design subjects.csv --formula "age + group" --contrast age --out results
     """
-    inputs = Inputs(files, common)
+    inputs = Inputs(files, common, subcortex)
     with reporting("glm", common, TABLES) as output:
         flags = {"--tfce": tfce or None, "--blocks": blocks, "--groups": groups, "--variances": variances}
         resampled = _is_resampled(method, flags | {"--n-resamples": n_resamples, "--scheduler": scheduler}, ar)

@@ -39,6 +39,7 @@ class Inputs:
 
     files: Sequence[str]
     flags: Common
+    subcortex: bool = False
     # Once the files are open, the column that was taken of the data and of the mask, where there was a choice.
     columns: dict[str, str] = field(default_factory=dict)
     _orderings: set[bool] = field(default_factory=set)  # likewise, a sphere's `nest`
@@ -47,7 +48,7 @@ class Inputs:
     def options(self) -> Options:
         """As the readers take them."""
         flags = self.flags
-        return as_options(_column(flags.column), flags.nside, flags.nest, flags.samples, flags.subcortex)
+        return as_options(_column(flags.column), flags.nside, flags.nest, flags.samples, self.subcortex)
 
     def described(self) -> dict[str, Sequence[str]]:
         """For the report."""

@@ -28,7 +28,6 @@ Spacing = Annotated[
     str | None,
     Option(metavar="LENGTH", help="Between a grid's points: 2mm, 0.5arcmin, 4Mpc, or 1,1,3mm for each axis."),
 ]
-Subcortex = Annotated[bool, Option("--subcortex", help="Also search CIFTI's subcortical voxels.")]
 Nside = Annotated[int | None, Option(metavar="N", help="The resolution at which to rasterise a multi-order map.")]
 Nest = Annotated[bool | None, Option("--nest/--ring", help="The ordering of skies that do not give their own.")]
 Samples = Annotated[str | None, Option(metavar="AXIS", help="A plain array's axis of samples: first, last or none.")]
@@ -61,7 +60,6 @@ class Common:
     mask_column: MaskColumn = None
     periodic: Periodic = False
     spacing: Spacing = None
-    subcortex: Subcortex = False
 
 
 class OnceEach(TyperCommand):

@@ -136,11 +136,11 @@ class Complex(Simplicial):
                 warn(f"left out {counted(unused, 'index', 'indices')} that no simplex names; {hint}")
 
     @classmethod
-    def from_gudhi(cls, tree: Any, *, vertices: ArrayLike | None = None, mask: ArrayLike | None = None) -> Complex:
+    def from_gudhi(cls, tree: Any, *, mask: ArrayLike | None = None) -> Complex:
         """The complex of a `gudhi.SimplexTree`, with the same vertex numbers. Its filtration is ignored."""
         if not hasattr(tree, "get_simplices"):
             raise InputError(f"tree is of type {type(tree).__name__}, but a gudhi.SimplexTree is needed")
-        return cls((simplex for simplex, _ in tree.get_simplices()), vertices=vertices, mask=mask)
+        return cls((simplex for simplex, _ in tree.get_simplices()), mask=mask)
 
     def _parameters(self) -> dict[str, Any]:
         return {"dim": self._dim}

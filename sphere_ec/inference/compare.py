@@ -140,8 +140,12 @@ def compare_scales(
     >>> sphere, beam = sec.Sphere(32), np.radians(4)
     >>> observed, *skies = sec.simulate.skies(20, sphere, beam=beam, pixel_window=True, rng=0)
     >>> many = sec.compare_scales(observed, skies, sphere, "planck", beam=beam)
-    >>> many.scales, many.tests.shape
-    (('nside 32, 320 arcmin', 'nside 16, 640 arcmin'), (4, 3))
+    >>> many.tests[["scale", "statistic"]]
+                      scale statistic
+    0  nside 32, 320 arcmin       lkc
+    1  nside 32, 320 arcmin        ec
+    2  nside 16, 640 arcmin       lkc
+    3  nside 16, 640 arcmin        ec
     """
     settings = {"remove": remove, "polarization": polarization, "beam": beam, "inpainted": inpainted}
     task = comparison_task(domain, as_recipe(as_domain(domain), scales=scales, **settings), statistics, levels)

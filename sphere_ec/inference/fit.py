@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from sphere_ec.checks import Array, as_number, as_option
-from sphere_ec.domains.describing import counted_points, described
-from sphere_ec.errors import InputError, counted, warn
+from sphere_ec.domains.describing import counted_points
+from sphere_ec.errors import InputError, warn
 from sphere_ec.estimators.estimate import LKCEstimate
 from sphere_ec.estimators.warping import closed_form, has_closed_form, resampled
 from sphere_ec.inference.corrections import Bonferroni, Correction, FalseDiscoveries, Kinematic
 from sphere_ec.inference.extents import Extents
 from sphere_ec.inference.lattice import Lattice
 from sphere_ec.inference.statistic_map import Clusters, StatisticMap, as_alpha
-from sphere_ec.io.atlas import AtlasSource, as_atlas
+from sphere_ec.io.atlas import AtlasSource
 from sphere_ec.models.contrasts import Contrast
 from sphere_ec.models.residuals import Residuals
-from sphere_ec.results import FORMAT_VERSION, number, numbers, plain
-from sphere_ec.theory.fields import FisherF
+from sphere_ec.results import as_record, number, numbers
+from sphere_ec.theory.fields import FisherF, StudentT
 from sphere_ec.topology.curves import euler_characteristic
 
 if TYPE_CHECKING:
@@ -55,19 +55,38 @@ class GLMFit(StatisticMap):
         For t, the contrast's estimate. For F, the root mean square over fields of the tested part of the fit.
     se : array of shape domain.shape
         The standard error of `effect`. For F, that of its part along one tested direction.
-    autocorrelations : array of shape (ar, *domain.shape)
-        Those by which each point was whitened, from lag 1.
-    field : StudentT or FisherF
     domain : Domain
         What was used, after missing and constant points were dropped.
-    alternative : str
     """
 
     se: Array
-    autocorrelations: Array
+    _autocorrelations: Array  # of shape (ar, *domain.shape): those by which each point was whitened, from lag 1
     _residuals: Residuals
     _contrast: Contrast
     _tested: Array
+
+    @property
+    def field(self) -> StudentT | FisherF:
+        """The statistic's distribution at one point."""
+        return self._field
+
+    @property
+    def alternative(self) -> str:
+        """The direction of the test: "two-sided", "greater" or "less"."""
+        return self._alternative
+
+    @property
+    def z(self) -> Array:
+        """The map of standard normal scores that have the statistic's own upper tail probability."""
+        return self._z
+
+    @property
+    def effect_size(self) -> Array:
+        """The map of `effect` over the errors' standard deviation.
+
+        That is Cohen's d for a mean or a difference of means, d for each unit of a covariate, and Cohen's f for F.
+        """
+        return self._effect_size
 
     @cached_property
     def lkc(self) -> LKCEstimate:
@@ -119,19 +138,15 @@ class GLMFit(StatisticMap):
         significant = np.multiply.outer(self._signs, self.statistic) >= self.threshold(alpha, method=method)
         return int(euler_characteristic(significant, self.domain, [1]).sum())
 
-    def peaks(
-        self,
-        alpha: float = 0.05,
-        *,
-        method: Method = "lattice",
-        forming_p: float = 0.001,
-        atlas: AtlasSource | None = None,
-    ) -> DataFrame:
+    def peaks(self, alpha: float = 0.05, *, method: Method = "lattice", atlas: AtlasSource | None = None) -> DataFrame:
         """The significant local extrema, strongest first.
 
         Each has its position, `statistic`, `effect`, corrected `p`, `z_score`, `effect_size`, and its `cluster` in
-        the table of `clusters(forming_p)`, or 0 for none. With an `atlas` of labels it has its `region` too.
+        the table of `clusters()`, or 0 for none. With an `atlas` of labels it has its `region` too.
         """
+        return self._peaks(alpha, method, 0.001, atlas)
+
+    def _peaks(self, alpha: float, method: Method, forming_p: float, atlas: AtlasSource | None) -> DataFrame:
         threshold, corrected = self.threshold(alpha, method=method), partial(self._corrected, method=method)
         return self._peak_table(threshold, corrected, self._clusters(forming_p), atlas, alpha=alpha, method=method)
 
@@ -230,8 +245,8 @@ class GLMFit(StatisticMap):
         return self._plot(ax, self.threshold(alpha, method=method))
 
     def _whitening(self) -> str:
-        low, middle, high = np.nanpercentile(self.autocorrelations[0], [5, 50, 95])
-        return f"AR({len(self.autocorrelations)}); at lag 1, {middle:.2f} (90% of points {low:.2f} to {high:.2f})"
+        low, middle, high = np.nanpercentile(self._autocorrelations[0], [5, 50, 95])
+        return f"AR({len(self._autocorrelations)}); at lag 1, {middle:.2f} (90% of points {low:.2f} to {high:.2f})"
 
     def _rows(self, alpha: float = 0.05, method: Method = "lattice") -> list[tuple[str, str]]:
         design, threshold = self._residuals.design, self.threshold(alpha, method=method)
@@ -241,11 +256,9 @@ class GLMFit(StatisticMap):
         else:
             name = f"t({design.df}), {self.alternative}"
         return [
-            ("domain", described(self.domain)),
-            ("design", f"{counted(len(design.matrix), 'field')}; columns {', '.join(design.names)}"),
-            ("contrast", self._contrast.label),
-            *([("whitening", self._whitening())] if len(self.autocorrelations) else []),
-            ("statistic", f"{name}; from {number(np.nanmin(self.statistic))} to {number(np.nanmax(self.statistic))}"),
+            *self._model_rows(design, self._contrast),
+            *([("whitening", self._whitening())] if len(self._autocorrelations) else []),
+            self._statistic_row(name),
             ("LKCs", numbers(self.lkc.lkc)),
             ("threshold", f"{number(threshold)} ({method}, {rate} {alpha:g})"),
             ("significant", counted_points(np.count_nonzero(self._heights >= threshold), self.domain)),
@@ -253,25 +266,14 @@ class GLMFit(StatisticMap):
             self._checks_row(),
         ]
 
-    def _content(
-        self,
-        alpha: float = 0.05,
-        method: Method = "lattice",
-        forming_p: float = 0.001,
-        atlas: AtlasSource | None = None,
-    ) -> dict[str, Any]:
-        atlas = None if atlas is None else as_atlas(atlas, self.domain)
-        design, clusters = self._residuals.design, self.clusters(forming_p, method=method, atlas=atlas)
+    def _content(self) -> dict[str, Any]:
+        return self._content_with(self.peaks(), self.clusters())
+
+    def _content_with(self, peaks: DataFrame, clusters: DataFrame) -> dict[str, Any]:
+        """At the settings with which the two tables were made."""
+        alpha, method = peaks.attrs["alpha"], peaks.attrs["method"]
         return {
-            "n": len(design.matrix),
-            "n_points": self.domain.n_points,
-            "domain": self.domain.to_dict(),
-            "columns": design.names,
-            "contrast": self._contrast.weights,
-            "alternative": self.alternative,
-            "field": self.field.to_dict(),
-            "df": design.df,
-            "statistic_range": [np.nanmin(self.statistic), np.nanmax(self.statistic)],
+            **self._model_content(self._residuals.design, self._contrast),
             "lkc": self.lkc.lkc,
             "resels": self.lkc.resels,
             "method": method,
@@ -279,21 +281,15 @@ class GLMFit(StatisticMap):
             "threshold": self.threshold(alpha, method=method),
             "threshold_mc_se": self._lattice.error if method == "lattice" else 0.0,
             "excursion_ec": self.excursion_ec(alpha, method=method),
-            "peaks": self.peaks(alpha, method=method, forming_p=forming_p, atlas=atlas).to_dict("records"),
-            "forming_p": forming_p,
+            "peaks": peaks.to_dict("records"),
+            "forming_p": clusters.attrs["forming_p"],
             "forming_threshold": clusters.attrs["forming_threshold"],
             "clusters": clusters.to_dict("records"),
-            "ar": len(self.autocorrelations),
+            "ar": len(self._autocorrelations),
             "checks": self._check_records(),
         }
 
-    def to_dict(
-        self,
-        alpha: float = 0.05,
-        *,
-        method: Method = "lattice",
-        forming_p: float = 0.001,
-        atlas: AtlasSource | None = None,
-    ) -> dict[str, Any]:
+    def to_dict(self, alpha: float = 0.05, *, method: Method = "lattice", forming_p: float = 0.001) -> dict[str, Any]:
         """The threshold, the tables and what they rest on, in the types of strict JSON; no maps."""
-        return {"format_version": FORMAT_VERSION, **plain(self._content(alpha, method, forming_p, atlas))}
+        clusters = self.clusters(forming_p, method=method)
+        return as_record(self._content_with(self._peaks(alpha, method, forming_p, None), clusters))

@@ -11,14 +11,15 @@ import numpy as np
 
 from sphere_ec.checks import Array, as_number, frozen
 from sphere_ec.domains.base import Domain
-from sphere_ec.domains.describing import picture_of, positions
-from sphere_ec.errors import InputError
+from sphere_ec.domains.describing import described, picture_of, positions
+from sphere_ec.errors import InputError, counted
 from sphere_ec.inference.assumptions import Check
 from sphere_ec.inference.excursions import Excursions, excursions
 from sphere_ec.inference.scores import z_scores
 from sphere_ec.io.atlas import AtlasSource, as_atlas
 from sphere_ec.models.contrasts import Contrast
-from sphere_ec.results import Result
+from sphere_ec.models.design import Design
+from sphere_ec.results import Result, number
 from sphere_ec.theory.fields import FisherF, StudentT
 
 if TYPE_CHECKING:
@@ -88,14 +89,14 @@ class Clusters:
 class StatisticMap(Result):
     """A map of t or F. Subclasses bring the correction, and the tests of clusters.
 
-    `field` is the statistic's distribution at one point, and `_noise` the flat map of the errors' standard deviation.
+    `_field` is the statistic's distribution at one point, and `_noise` the flat map of the errors' standard deviation.
     """
 
     statistic: Array
     effect: Array
-    field: StudentT | FisherF
     domain: Domain
-    alternative: str
+    _field: StudentT | FisherF
+    _alternative: str
     _noise: Array
     _checks: tuple[Check, ...]
 
@@ -109,30 +110,48 @@ class StatisticMap(Result):
     def _check_records(self) -> list[dict[str, Any]]:
         return [check.record() for check in self._checks]
 
+    def _model_rows(self, design: Design, contrast: Contrast) -> list[tuple[str, str]]:
+        return [
+            ("domain", described(self.domain)),
+            ("design", f"{counted(len(design.matrix), 'field')}; columns {', '.join(design.names)}"),
+            ("contrast", contrast.label),
+        ]
+
+    def _statistic_row(self, name: str) -> tuple[str, str]:
+        return "statistic", f"{name}; from {number(np.nanmin(self.statistic))} to {number(np.nanmax(self.statistic))}"
+
+    def _model_content(self, design: Design, contrast: Contrast) -> dict[str, Any]:
+        return {
+            "n": len(design.matrix),
+            "n_points": self.domain.n_points,
+            "domain": self.domain.to_dict(),
+            "columns": design.names,
+            "contrast": contrast.weights,
+            "alternative": self._alternative,
+            "field": self._field.to_dict(),
+            "df": design.df,
+            "statistic_range": [np.nanmin(self.statistic), np.nanmax(self.statistic)],
+        }
+
     def _checks_row(self) -> tuple[str, str]:
         failed = [check.name for check in self._checks if not check.passed]
         return "checks", f"FAILED: {', '.join(failed)}" if failed else "all passed"
 
     @cached_property
-    def z(self) -> Array:
-        """The map of standard normal scores that have the statistic's own upper tail probability."""
-        return frozen(z_scores(self.statistic, self.field))
+    def _z(self) -> Array:
+        return frozen(z_scores(self.statistic, self._field))
 
     @cached_property
-    def effect_size(self) -> Array:
-        """The map of `effect` over the errors' standard deviation.
-
-        That is Cohen's d for a mean or a difference of means, d for each unit of a covariate, and Cohen's f for F.
-        """
+    def _effect_size(self) -> Array:
         return frozen(self.effect / self._noise.reshape(self.domain.shape))
 
     @property
     def _letter(self) -> str:
-        return "F" if isinstance(self.field, FisherF) else "t"
+        return "F" if isinstance(self._field, FisherF) else "t"
 
     @property
     def _signs(self) -> list[int]:
-        return signs_of(self.field, self.alternative)
+        return signs_of(self._field, self._alternative)
 
     @property
     def _tails(self) -> int:
@@ -142,13 +161,13 @@ class StatisticMap(Result):
     def _heights(self) -> Array:
         """The statistic, flat, turned so that larger is more significant."""
         flat = self.statistic.ravel()
-        return -flat if self.alternative == "less" else abs(flat) if self._tails == 2 else flat
+        return -flat if self._alternative == "less" else abs(flat) if self._tails == 2 else flat
 
     def _uncorrected(self, heights: Array) -> Array:
-        return self._tails * self.field._tail(heights)
+        return self._tails * self._field._tail(heights)
 
     def _forming_level(self, forming_p: object) -> float:
-        return forming_level(forming_p, self.field, self.alternative)
+        return forming_level(forming_p, self._field, self._alternative)
 
     def _excursions(self, level: float) -> Excursions:
         signs = self.statistic.ravel() > 0 if self._tails == 2 else np.broadcast_to(True, self.domain._size)
@@ -157,7 +176,7 @@ class StatisticMap(Result):
     def _scores(self, points: Array) -> dict[str, Array]:
         """The columns of z and effect size. The first is not called `z`, which is a coordinate."""
         return {
-            "z_score": z_scores(self.statistic.ravel()[points], self.field),
+            "z_score": z_scores(self.statistic.ravel()[points], self._field),
             "effect_size": self.effect.ravel()[points] / self._noise[points],
         }
 

@@ -69,13 +69,15 @@ def _weights(contrast: Any, design: Design) -> tuple[Array, str]:
     return weights, "[" + "; ".join(map(numbers, np.atleast_2d(weights))) + "]"
 
 
-def _inestimable(label: str, design: Design) -> InputError:
+def _inestimable(label: str, design: Design, has_groups: bool) -> InputError:
     tangled = 1 - (design.axes**2).sum(axis=0) > 1e-9
     names, columns = np.array(design.names)[tangled], design.matrix[:, tangled]
     listed = ", ".join(names if len(names) < 9 else [*names[:6], "...", names[-1]])
     remedy = "drop one, or test a difference"
     is_dummy = np.isin(columns, (0, 1)).all(axis=0) & columns.any(axis=0) & (columns.mean(axis=0) < 0.2)
-    if is_dummy.sum() > 2:
+    if has_groups:
+        remedy += ". With groups, the design needs no column for each subject"
+    elif is_dummy.sum() > 2:
         remedy += (
             ". What is constant within each subject is lost among the subjects' own columns: take those out, and "
             "name the subjects with groups= (--groups)"
@@ -85,8 +87,8 @@ def _inestimable(label: str, design: Design) -> InputError:
     )
 
 
-def as_contrast(contrast: Any, design: Design) -> Contrast:
-    """Check a vector, a name or a sum of names (t), or a matrix or a list of names (F)."""
+def as_contrast(contrast: Any, design: Design, *, has_groups: bool = False) -> Contrast:
+    """Check a vector, a name or a sum of names (t), or a matrix or a list of names (F). `has_groups` is for advice."""
     weights, label = _weights(contrast, design)
     rows = np.atleast_2d(weights)
     rows = rows[rows.any(axis=1)]
@@ -96,7 +98,7 @@ def as_contrast(contrast: Any, design: Design) -> Contrast:
     rows = rows / sizes / design.scale
     sizes, rows = sizes * abs(rows).max(axis=1, keepdims=True), rows / abs(rows).max(axis=1, keepdims=True)
     if abs(rows - rows @ design.axes.T @ design.axes).max() > 1e-6:
-        raise _inestimable(label, design)
+        raise _inestimable(label, design, has_groups)
     in_basis = rows @ design.axes.T / design.singular
     gains = np.linalg.norm(in_basis, axis=1, keepdims=True)
     if weights.ndim == 1:

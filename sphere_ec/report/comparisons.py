@@ -53,7 +53,7 @@ def _tables(test: Comparison) -> dict[str, pandas.DataFrame]:
         "curves": pandas.DataFrame({"level": test.levels, **_moments(test._vectors("ec"))}),
     }
     parts = [
-        pandas.DataFrame({"statistic": name, "curve": part, "level": test.statistic_levels, **_moments(rows)})
+        pandas.DataFrame({"statistic": name, "curve": part, "level": test._statistic_levels, **_moments(rows)})
         for name, own in test._further.items()
         for part, rows in own.items()
     ]
@@ -82,7 +82,7 @@ def _preparation(recipe: Recipe) -> str:
 
 def _methods(test: Comparison) -> str:
     """Of one scale or of each, without the p-values."""
-    simulated, levels = test.simulated, test.statistic_levels
+    simulated, levels = test.simulated, test._statistic_levels
     text = (
         f"The observation and {counted(simulated.n, 'simulation')} were treated alike.{_preparation(test._recipe)}"
         f"{STANDARDISED[simulated.standardize]} Each one's Euler characteristic curve was counted exactly, and its "
@@ -121,7 +121,7 @@ def _least(test: Comparison) -> tuple[float, str]:
 
 
 def _statistics_figures(test: Comparison, *others: Drawing) -> list[Illustration]:
-    drawings: list[Drawing] = [*others, *(partial(test.plot, statistic=name) for name in test._further)]
+    drawings: list[Drawing] = [*others, *(partial(test._plot_statistic, statistic=name) for name in test._further)]
     if not drawings:
         return []
     columns = 2 if len(drawings) == 4 else min(3, len(drawings))
@@ -135,7 +135,7 @@ def compare_section(title: str, rows: Rows, test: Comparison, observed: Array, s
     found = ", ".join(f"{p:.3g} for the {_NAMES.get(name, name)}" for name, p in test._p_values.items())
     methods = f"{region(test.domain, smooth)} {_methods(test)} The p-values were {found}.{_JOINT}"
     figures = [Illustration(_MAP, partial(test._draw, observed), (10, 7)), *_statistics_figures(test)]
-    finding = _finding(test.joint_p_value, *_least(test), test.simulated.n)
+    finding = _finding(test._joint_p_value, *_least(test), test.simulated.n)
     return Section(title, rows, methods, _tables(test), figures, _LEGENDS, finding=finding)
 
 
@@ -144,27 +144,27 @@ def scales_sections(rows: Rows, many: ScaleComparison, observed_at: Callable[[in
     each = [_tables(test) for test in many.comparisons]
     tables = {"tests": many.tests}
     for name in (name for name in each[0] if name != "tests"):
-        stacked = pandas.concat([own[name] for own in each], keys=many.scales, names=["scale", "row"])
+        stacked = pandas.concat([own[name] for own in each], keys=many._scales, names=["scale", "row"])
         tables[name] = stacked.reset_index("scale").reset_index(drop=True)
-    oddest = int(np.argmin([test.joint_p_value for test in many.comparisons]))
+    oddest = int(np.argmin([test._joint_p_value for test in many.comparisons]))
     lowest = int(np.argmin([_least(test)[0] for test in many.comparisons]))
     least, where = _least(many.comparisons[lowest])
 
     def draw_oddest(figure: Figure) -> Figure:
         return many.comparisons[oddest]._draw(observed_at(oddest), figure)
 
-    size = 3 + 0.9 * len(many._table[0]), 1 + 0.45 * len(many.scales)
+    size = 3 + 0.9 * len(many._table[0]), 1 + 0.45 * len(many._scales)
     figures = [
         Illustration(
             "The p of each test alone; bold at 0.05 or less.", lambda figure: many.plot(figure.subplots()), size
         ),
-        Illustration(f"At {many.scales[oddest]}, the scale with the smallest joint p. {_MAP}", draw_oddest, (10, 7)),
+        Illustration(f"At {many._scales[oddest]}, the scale with the smallest joint p. {_MAP}", draw_oddest, (10, 7)),
     ]
     first = many.comparisons[0]
-    methods = f"Fields were tested at {'; '.join(many.scales)}. {_methods(first)}{_JOINT}"
-    finding = _finding(many.p_value, least, f"{where} at {many.scales[lowest]}", first.simulated.n)
+    methods = f"Fields were tested at {'; '.join(many._scales)}. {_methods(first)}{_JOINT}"
+    finding = _finding(many.p_value, least, f"{where} at {many._scales[lowest]}", first.simulated.n)
     sections = [Section("All scales", rows, methods, tables, figures, _LEGENDS, finding=finding)]
-    for scale, test in zip(many.scales, many.comparisons, strict=True):
+    for scale, test in zip(many._scales, many.comparisons, strict=True):
         own_rows = [row for row in test._rows() if row not in test._method_rows()]
         own_figures = _statistics_figures(test, partial(test.plot, kind="residual"))
         sections.append(Section(f"At {scale}", own_rows, f"{scale}. {region(test.domain, None)}", figures=own_figures))

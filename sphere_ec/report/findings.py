@@ -18,6 +18,7 @@ from sphere_ec.io.atlas import Atlas
 from sphere_ec.io.content import Intent
 from sphere_ec.models.contrasts import Contrast
 from sphere_ec.models.design import Design
+from sphere_ec.results import as_record
 from sphere_ec.theory.fields import FisherF
 
 if TYPE_CHECKING:
@@ -86,15 +87,15 @@ class Findings(ABC):
 
     def maps(self) -> Maps:
         """The maps to write, by name."""
-        test, field = self.test, self.test.field
+        test, field = self.test, self.test._field
         statistic = Intent("F", (field.dfn, field.dfd)) if isinstance(field, FisherF) else Intent("t", (field.df,))
         if field.to_dict().get("multiple", 1) != 1:
             statistic = Intent(name="Wald")
         return {
             "statistic": (statistic, lambda: test.statistic),
-            "z": (Intent("z"), lambda: test.z),
+            "z": (Intent("z"), lambda: test._z),
             "effect": (Intent("estimate", name="effect"), lambda: test.effect),
-            "effect_size": (Intent("estimate", name="effect size"), lambda: test.effect_size),
+            "effect_size": (Intent("estimate", name="effect size"), lambda: test._effect_size),
             "p": (Intent("p"), lambda: self.p),
             "thresholded": (statistic, lambda: np.where(self.p > self.alpha, 0, test.statistic)),
             "clusters": (Intent("label"), partial(self.cluster_map, None)),
@@ -118,7 +119,7 @@ class Parametric(Findings):
         return self.test._rows(self.alpha, self.method)
 
     def record(self) -> dict[str, Any]:
-        return self.test.to_dict(self.alpha, method=self.method, forming_p=self.forming_p, atlas=self.atlas)
+        return as_record(self.test._content_with(self.peaks, self.clusters))
 
     @cached_property
     def p(self) -> Array:
@@ -126,7 +127,7 @@ class Parametric(Findings):
 
     @cached_property
     def peaks(self) -> DataFrame:
-        return self.test.peaks(self.alpha, method=self.method, forming_p=self.forming_p, atlas=self.atlas)
+        return self.test._peaks(self.alpha, self.method, self.forming_p, self.atlas)
 
     @cached_property
     def clusters(self) -> DataFrame:
@@ -160,7 +161,7 @@ class Resampled(Findings):
         return [*self.test._rows(self.alpha), *resumed]
 
     def record(self) -> dict[str, Any]:
-        return self.test.to_dict(self.alpha, atlas=self.atlas)
+        return as_record(self.test._content_with(self.peaks, self.clusters))
 
     @cached_property
     def p(self) -> Array:

@@ -61,7 +61,7 @@ def _maps(findings: Findings, background: Background | None) -> list[Illustratio
     if isinstance(findings, Resampled):
         test = findings.test
         kinds: tuple[Kind, Kind] = ("peak", "extent") if findings.main_kind == "peak" else ("tfce", "peak")
-        shown = {NAMES[kind]: (test.p_values(kind=kind), partial(test.plot, kind=kind)) for kind in kinds}
+        shown = {NAMES[kind]: (test.p_values(kind=kind), partial(test._plot_kind, kind=kind)) for kind in kinds}
     else:
         assert isinstance(findings, Parametric)
         shown = {"peak": (findings.p, partial(findings.test.plot, method=findings.method))}

@@ -63,7 +63,7 @@ def finding(findings: Findings, question: str) -> str:
 
 def _parametric(findings: Parametric) -> str:
     fit, rate = findings.test, "false discovery rate" if findings.method == "fdr" else "family-wise error"
-    order = len(fit.autocorrelations)
+    order = len(fit._autocorrelations)
     whitened = (
         f"Data and design were whitened at each point by an AR({order}) model of the errors, whose autocorrelations "
         "were corrected for the design (Worsley et al. 2002). "

@@ -87,21 +87,13 @@ class MinkowskiFunctionals(Result):
         found: dict[str, Any] = dict(zip(_MEASURES[dim], measures, strict=True))
         return replace(self, **found, euler=expected_ec(self.levels, lkc, field=field))
 
-    def plot(
-        self,
-        ax: Axes | None = None,
-        *,
-        functional: Functional = "euler",
-        lkc: ArrayLike | None = None,
-        field: FieldType = GAUSSIAN,
-    ) -> Axes:
-        """Draw one functional, beside its expectation for that type of `field` if `lkc` is given. Returns the axes."""
+    def plot(self, ax: Axes | None = None, *, functional: Functional = "euler", lkc: ArrayLike | None = None) -> Axes:
+        """Draw one functional, beside its expectation for a Gaussian field if `lkc` is given. Returns the axes."""
         from sphere_ec.plots.curves import plot_functional
 
         name = as_option(functional, "functional", self._functionals())
-        expected = None if lkc is None else getattr(self.expected(lkc, field=field), name)
-        theory = "Gaussian field" if field == GAUSSIAN else f"{field!r} field"
-        return plot_functional(self.levels, getattr(self, name), expected, LABELS.get(name, name), theory, ax)
+        expected = None if lkc is None else getattr(self.expected(lkc), name)
+        return plot_functional(self.levels, getattr(self, name), expected, LABELS.get(name, name), "Gaussian field", ax)
 
     def _functionals(self) -> dict[str, Array]:
         """Those of this dimension by name, from the size to the EC."""

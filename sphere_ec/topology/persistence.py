@@ -41,12 +41,10 @@ class Persistence(Result):
     ----------
     domain : Domain
         What was used.
-    relative : bool
-        Whether the homology is relative to the mask.
     """
 
     domain: Domain
-    relative: bool
+    _relative: bool
     _pieces: Tree
     _diagrams: dict[int, Array]
     # Kept only while some diagram is still to be asked of gudhi.
@@ -95,7 +93,7 @@ class Persistence(Result):
         """Draw the diagrams of all dimensions together, and return the axes."""
         from sphere_ec.plots.diagrams import plot_diagrams
 
-        return plot_diagrams([self.diagram(k) for k in range(self.domain.dim + 1)], ax, relative=self.relative)
+        return plot_diagrams([self.diagram(k) for k in range(self.domain.dim + 1)], ax, relative=self._relative)
 
     def _summary(self, k: int) -> str:
         if k not in self._diagrams:
@@ -107,14 +105,14 @@ class Persistence(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("domain", described(self.domain))]
-        if self.relative:
+        if self._relative:
             rows.append(("homology", "relative to the mask"))
         return rows + [(f"dimension {k}", self._summary(k)) for k in range(self.domain.dim + 1)]
 
     def _content(self) -> dict[str, Any]:
         peaks = {name: column.to_numpy() for name, column in self.peaks().items()}
         diagrams = [self.diagram(k) for k in range(self.domain.dim + 1)]
-        return {"domain": self.domain.to_dict(), "relative": self.relative, "diagrams": diagrams, "peaks": peaks}
+        return {"domain": self.domain.to_dict(), "relative": self._relative, "diagrams": diagrams, "peaks": peaks}
 
 
 def persistence(field: ArrayLike, domain: Domain, *, relative: bool = False) -> Persistence:

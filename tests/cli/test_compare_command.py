@@ -30,8 +30,8 @@ def skies(folder):
 
 def test_plancks_test_in_one_command(run, skies):
     flags = "--mask mask.fits --column 0 --beam 8deg --degrade planck --degrade 8:20deg --remove dipole --out out"
-    command = ["compare", *FILES, *flags.split(), "--statistic", "minkowski", "--levels=-1:1:1"]
-    settings = {"beam": BEAM, "remove": "dipole", "statistics": ["minkowski"], "levels": [-1, 0, 1]}
+    command = ["compare", *FILES, *flags.split(), "--statistic", "minkowski"]
+    settings = {"beam": BEAM, "remove": "dipole", "statistics": ["minkowski"]}
     expected = sec.compare_scales(skies[0, 0], skies[1:, 0], SPHERE, ["planck", (8, np.radians(20))], **settings)
     found = run(*command, "--json")
     assert (found["p_value"], found["tests"], found["notes"]) == (expected.p_value, expected.to_dict()["tests"], [])

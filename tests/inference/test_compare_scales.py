@@ -232,8 +232,8 @@ def test_the_gaussian_threshold_is_checked_against_the_maxima():
     fields = sec.simulate.isotropic(60, (40, 40), sigma=2, rng=0)
     test = sec.compare(fields.fields[0], fields.fields[1:], fields.domain)
     maxima = scipy.stats.zscore(fields.fields[1:], axis=None).max(axis=(1, 2))
-    np.testing.assert_allclose(test.simulated_maxima, maxima, atol=0.02)
-    assert test.simulated_threshold == pytest.approx(np.sort(maxima)[-3], abs=0.02)
+    np.testing.assert_allclose(test._simulated_maxima, maxima, atol=0.02)
+    assert test._simulated_threshold == pytest.approx(np.sort(maxima)[-3], abs=0.02)
     assert "Gaussian threshold" in repr(test)
     for sign, said in ((1, "of their maxima pass it"), (-1, "highest maximum")):
         skewed = sign * np.exp(0.4 * fields.fields)

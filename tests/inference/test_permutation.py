@@ -86,10 +86,10 @@ def test_every_kind_of_p_equals_brute_force(number, name, rng, monkeypatch):
     def score(values):
         if not is_f:
             return values
-        return scipy.stats.norm.isf(scipy.stats.f.sf(values / multiple, test.field.dfn, test.field.dfd))
+        return scipy.stats.norm.isf(scipy.stats.f.sf(values / multiple, test._field.dfn, test._field.dfd))
 
-    multiple = test.field.to_dict().get("multiple", 1)
-    level = scipy.stats.norm.isf(0.2) if is_f else scipy.stats.t.isf(0.2 / len(signs), test.field.df)
+    multiple = test._field.to_dict().get("multiple", 1)
+    level = scipy.stats.norm.isf(0.2) if is_f else scipy.stats.t.isf(0.2 / len(signs), test._field.df)
 
     def measure(values):
         found, count = brute_force.measured(score(values), signs, level, domain.cells(1), *point_sizes(domain))
@@ -128,7 +128,7 @@ def test_pairs_give_the_paired_t_by_blocks_by_groups_and_by_differences(rng):
         (np.c_[after, np.ones(16)], {"groups": [f"s{subject}" for subject in subjects]}),
     ):
         test = sec.permutation_test(y.reshape(16, 30), line, design=design, contrast=np.eye(len(design.T))[0], **labels)
-        assert test.n_resamples == 256 and test.field.df == pytest.approx(7)
+        assert test.n_resamples == 256 and test._field.df == pytest.approx(7)
         np.testing.assert_allclose(test.statistic, expected)
         np.testing.assert_allclose(test.p_values(), plain.p_values())
 
@@ -141,7 +141,7 @@ def test_unequal_variances_give_welchs_t(first, second, dtype, seed):
     test = sec.permutation_test(y, sec.Grid(70), design=design, contrast=[1, -1], variances="unequal", n_resamples=50)
     welch = scipy.stats.ttest_ind(*np.split(y.astype(float), [first]), equal_var=False)
     np.testing.assert_allclose(test.statistic, welch.statistic, 1e-5 if dtype == np.float32 else 1e-10)
-    assert test.field.df == pytest.approx(welch_df(first, second))
+    assert test._field.df == pytest.approx(welch_df(first, second))
 
 
 def welch_df(first, second):
@@ -154,7 +154,7 @@ def test_satterthwaites_degrees_of_freedom_follow_their_definition(rng):
     (terms,) = brute_force.sandwich_terms(design, contrast, VISITS)
     square = terms @ terms.T
     test = sec.permutation_test(rng.normal(size=(14, 5)), sec.Grid(5), design=design, contrast=contrast, **labels)
-    assert test.field.df == pytest.approx(np.trace(square) ** 2 / np.trace(square @ square))
+    assert test._field.df == pytest.approx(np.trace(square) ** 2 / np.trace(square @ square))
 
 
 def test_ties_of_discrete_data_count_in_single_precision(rng):

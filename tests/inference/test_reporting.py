@@ -87,7 +87,7 @@ def test_tables_carry_scores_clusters_and_regions():
     significant = clusters["cluster"][clusters["p"] <= 0.05]
     assert 0 < len(significant) < len(clusters)
     np.testing.assert_array_equal(fit.cluster_map(alpha=0.05), numbered * np.isin(numbered, significant))
-    assert not fit.peaks(forming_p=1e-40)["cluster"].any()
+    assert {peak["cluster"] for peak in fit.to_dict(forming_p=1e-40)["peaks"]} == {0}
     with pytest.warns(sec.DataWarning, match="forming_p is 0.01"):
         fit.clusters(0.01)
 

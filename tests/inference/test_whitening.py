@@ -37,7 +37,7 @@ def test_the_first_estimate_is_nipys(order, rng):
 def test_the_fit_is_generalised_least_squares(order, contrast, rng):
     y = 5 + serial(rng.normal(size=(N, 30)), 0.4)
     fit = sec.glm(y, sec.Grid(30), design=DESIGN, contrast=contrast, ar=order)
-    rho = [1, *fit.autocorrelations[:, 17]]
+    rho = [1, *fit._autocorrelations[:, 17]]
     coefficients = scipy.linalg.solve_toeplitz(rho[:-1], rho[1:])
     while len(rho) < N:
         rho.append(coefficients @ rho[: -order - 1 : -1])
@@ -59,7 +59,7 @@ def test_neither_drifts_nor_a_strong_effect_bias_the_autocorrelation(effect, rng
     design = np.c_[np.arange(120) // 10 % 2, np.cos(np.pi * np.outer(np.arange(0.5, 120), np.arange(8)) / 120)]
     y = serial(rng.normal(size=(120, 2000)), 0.5) + effect * design[:, :1]
     fit = sec.glm(y, sec.Grid(2000), design=design, contrast=np.eye(9)[0], ar=1)
-    assert fit.autocorrelations.mean() == pytest.approx(0.5, abs=0.025)
+    assert fit._autocorrelations.mean() == pytest.approx(0.5, abs=0.025)
 
 
 @given(st.lists(st.floats(-1, 1), min_size=1, max_size=5))
@@ -74,7 +74,7 @@ def test_whitening_restores_the_variance_of_t_where_autocorrelation_varies(rng):
         assert sec.glm(y, grid, **BLOCKS).statistic[:, :30].std() > 1.3
     fit = sec.glm(y, grid, ar=1, **BLOCKS)
     for half, rho in ((np.s_[:, :28], 0.6), (np.s_[:, 32:], 0)):
-        assert fit.autocorrelations[0][half].mean() == pytest.approx(rho, abs=0.07)
+        assert fit._autocorrelations[0][half].mean() == pytest.approx(rho, abs=0.07)
         assert fit.statistic[half].std() == pytest.approx(1.02, abs=0.12)
     assert fit.lkc.lkc == pytest.approx(sec.glm(noise, grid, **BLOCKS).lkc.lkc, rel=0.05)
     assert fit.to_dict(method="gkf")["ar"] == 1 and "AR(1)" in repr(fit)
@@ -95,7 +95,7 @@ def test_masks_dependent_columns_and_the_callers_array(domain, rng):
     twice = sec.glm(y, domain, design=np.c_[DESIGN, 3 * DESIGN[:, 2]], contrast=[0, 2, 0, 0], ar=1)
     np.testing.assert_allclose(twice.statistic, fit.statistic, atol=1e-8)
     np.testing.assert_array_equal(y, before)
-    for values in (fit.statistic, fit.se, fit.autocorrelations[0]):
+    for values in (fit.statistic, fit.se, fit._autocorrelations[0]):
         np.testing.assert_array_equal(np.isfinite(values), domain.mask)
 
 

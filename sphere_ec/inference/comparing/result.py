@@ -48,10 +48,6 @@ class Comparison(Result):
         In standard deviations, as the fields were standardised.
     observed_curve, simulated_curves : arrays of shape (len(levels),) and (n, len(levels))
         The exact ECs at those levels.
-    statistic_levels : array
-        The levels of the further statistics, in each field's own standard deviations.
-    simulated_maxima : array of shape (n,)
-        Each simulation's highest value, in the unit of `levels`, to about 0.02.
     """
 
     observed: LKCEstimate
@@ -60,8 +56,8 @@ class Comparison(Result):
     levels: Array
     observed_curve: Array
     simulated_curves: Array
-    statistic_levels: Array
-    simulated_maxima: Array
+    _statistic_levels: Array  # of the further statistics, in each field's own standard deviations
+    _simulated_maxima: Array  # each simulation's highest value, in the unit of `levels`, to about 0.02
     # The further statistics, with a row for the observation and then one for each simulation.
     _further: dict[str, Parts]
     _recipe: Recipe
@@ -99,7 +95,7 @@ class Comparison(Result):
         return self._p_values["ec"]
 
     @property
-    def joint_p_value(self) -> float:
+    def _joint_p_value(self) -> float:
         """Of all the `tests` together, allowing for their number and their dependence."""
         return ranks.joint_p_value(self._ranks.values())
 
@@ -113,20 +109,20 @@ class Comparison(Result):
     def summary(self, name: str) -> tuple[Array, Array]:
         """The observed and the simulated values of one of the `tests`, of shapes (k,) and (n, k).
 
-        A statistic's curves stand end to end, each at `statistic_levels`: area, perimeter and EC (in 3D volume, area,
-        curvature and EC), or b0, b1 and so on.
+        A statistic's curves stand end to end, each at the `levels` that `compare` was given: area, perimeter and EC
+        (in 3D volume, area, curvature and EC), or b0, b1 and so on.
         """
         vectors = frozen(self._vectors(as_option(name, "name", ["lkc", "ec", *self._further])))
         return vectors[0], vectors[1:]
 
     @property
-    def simulated_threshold(self) -> float | None:
+    def _simulated_threshold(self) -> float | None:
         """The level that one more simulation's maximum passes with chance 0.05, whatever its distribution.
 
         It takes 19 simulations or more.
         """
-        passing = (len(self.simulated_maxima) + 1) // 20
-        return float(np.sort(self.simulated_maxima)[-passing]) if passing else None
+        passing = (len(self._simulated_maxima) + 1) // 20
+        return float(np.sort(self._simulated_maxima)[-passing]) if passing else None
 
     def _curves(self, kind: object) -> tuple[Array, Array]:
         if as_option(kind, "kind", _CURVE_LABELS) == "smoothed":
@@ -159,23 +155,21 @@ class Comparison(Result):
 
     def _has_levels(self, statistic: str) -> bool:
         return statistic in get_args(StatisticName) and all(
-            rows.shape[1] == len(self.statistic_levels) for rows in self._further[statistic].values()
+            rows.shape[1] == len(self._statistic_levels) for rows in self._further[statistic].values()
         )
 
-    def plot(self, ax: Axes | None = None, *, kind: CurveKind = "raw", statistic: str | None = None) -> Axes:
-        """Draw the observed curve over the simulations' 2 and 3 sigma prediction bands. Returns the axes.
+    def _plot_statistic(self, ax: Axes | None = None, *, statistic: str) -> Axes:
+        """Draw a further statistic's departures from the simulations' mean."""
+        from sphere_ec.plots.comparisons import plot_departures
 
-        With the name of a further `statistic`, draw its departures from the simulations' mean instead.
-        """
-        from sphere_ec.plots.comparisons import plot_comparison, plot_departures
+        departures = {part: ranks.departures(rows[0], rows[1:]) for part, rows in self._further[statistic].items()}
+        levels = self._statistic_levels if self._has_levels(statistic) else None
+        return plot_departures(levels, departures, f"{statistic}: p = {self._p_values[statistic]:.3g}", ax)
 
-        if statistic is not None:
-            parts = self._further[as_option(statistic, "statistic", self._further)]
-            departures = {part: ranks.departures(rows[0], rows[1:]) for part, rows in parts.items()}
-            title = f"{statistic}: p = {self._p_values[statistic]:.3g}"
-            return plot_departures(
-                self.statistic_levels if self._has_levels(statistic) else None, departures, title, ax
-            )
+    def plot(self, ax: Axes | None = None, *, kind: CurveKind = "raw") -> Axes:
+        """Draw the observed curve over the simulations' 2 and 3 sigma prediction bands. Returns the axes."""
+        from sphere_ec.plots.comparisons import plot_comparison
+
         bands = {sigmas: self.band(sigmas, kind=kind) for sigmas in (2, 3)}
         return plot_comparison(self.levels, *self._curves(kind), bands, _CURVE_LABELS[kind], ax)
 
@@ -191,8 +185,8 @@ class Comparison(Result):
     def _threshold_rows(self) -> list[tuple[str, str]]:
         rows = [(f"Gaussian {label}", text) for label, text in self.simulated._threshold_rows(0.05)]
         rows = [] if self._recipe.polarization == "P2" else rows
-        if self.simulated_threshold is not None:
-            rows.append(("their maxima", f"5% of the simulations pass {self.simulated_threshold:.2f} sd"))
+        if self._simulated_threshold is not None:
+            rows.append(("their maxima", f"5% of the simulations pass {self._simulated_threshold:.2f} sd"))
         return rows
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -204,7 +198,7 @@ class Comparison(Result):
             )
         labels = {"lkc": "LKCs", "ec": "EC curve"}
         rows += [(f"p, {labels.get(name, name)}", f"{p:.3g}") for name, p in self._p_values.items()]
-        rows += [("p, joint", f"{self.joint_p_value:.3g}")] * bool(self._further)
+        rows += [("p, joint", f"{self._joint_p_value:.3g}")] * bool(self._further)
         return rows + self._threshold_rows()
 
     def _content(self) -> dict[str, Any]:
@@ -221,12 +215,12 @@ class Comparison(Result):
             "z": self.z,
             "p_value": self.p_value,
             "curve_p_value": self.curve_p_value,
-            "joint_p_value": self.joint_p_value,
+            "joint_p_value": self._joint_p_value,
             "tests": [{"statistic": name, "p": p} for name, p in self._p_values.items()],
             **self._recipe.to_dict(),
             **self.simulated._thresholds(0.05),
             "threshold_assumes": "Gaussian fields",
-            "simulated_threshold": self.simulated_threshold,
+            "simulated_threshold": self._simulated_threshold,
             "observed": self.observed.to_dict(),
             "simulated": self.simulated.to_dict(),
             "simulated_sd": self._spread,
@@ -234,5 +228,5 @@ class Comparison(Result):
             "observed_curve": self.observed_curve,
             "curve_mean": self.simulated_curves.mean(axis=0),
             "curve_sd": self.simulated_curves.std(axis=0, ddof=1),
-            **({"statistic_levels": self.statistic_levels, "statistics": statistics} if statistics else {}),
+            **({"statistic_levels": self._statistic_levels, "statistics": statistics} if statistics else {}),
         }

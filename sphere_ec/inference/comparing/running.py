@@ -63,8 +63,8 @@ def _comparison(measures: Measures, domain: Domain, task: ComparisonTask, standa
         levels=(levels - mean) / sd,
         observed_curve=curves[0],
         simulated_curves=curves[1:],
-        statistic_levels=task.levels,
-        simulated_maxima=(_maxima(summaries[1:]) - mean) / sd,
+        _statistic_levels=task.levels,
+        _simulated_maxima=(_maxima(summaries[1:]) - mean) / sd,
         _further=measures.further,
         _recipe=task.recipe,
     )
@@ -99,20 +99,20 @@ def _warn_of_mismatches(
     stands_out = any(abs(test.z[-1]) >= 2 for test in many.comparisons)
     windowed = _with_pixel_window(simulations, task) if stands_out else None
     told = set()
-    for position, (scale, test) in enumerate(zip(many.scales, many.comparisons, strict=True)):
+    for position, (scale, test) in enumerate(zip(many._scales, many.comparisons, strict=True)):
         summaries = every[position]
         notes = {"copies": mismatches.copies_note(summaries), "constant": mismatches.constant_note(summaries)}
         if standardize in ("none", "pooled") and not has_dipole:
             notes["offset"] = None if polarization else mismatches.offset_note(summaries)
             notes["spread"] = mismatches.spread_note(summaries, polarization == "P2")
         if polarization != "P2":
-            notes["threshold"] = mismatches.threshold_note(test.simulated, test.simulated_maxima)
+            notes["threshold"] = mismatches.threshold_note(test.simulated, test._simulated_maxima)
         if windowed:
             notes["window"] = _pixel_window_note(test, summaries, windowed[position].summaries)
         for kind, note in notes.items():
             if note and kind not in told:
                 told.add(kind)
-                warn(f"at {scale}, {note}" if len(many.scales) > 1 else note)
+                warn(f"at {scale}, {note}" if len(many._scales) > 1 else note)
 
 
 def _labels(task: ComparisonTask) -> tuple[str, ...]:

@@ -27,12 +27,10 @@ class ScaleComparison(Result):
     ----------
     comparisons : tuple of Comparison
         One for each scale.
-    scales : tuple of str
-        Their names, such as "nside 32, 320 arcmin".
     """
 
     comparisons: tuple[Comparison, ...]
-    scales: tuple[str, ...]
+    _scales: tuple[str, ...]  # their names, such as "nside 32, 320 arcmin"
 
     @property
     def p_value(self) -> float:
@@ -42,7 +40,7 @@ class ScaleComparison(Result):
     def _tests(self) -> list[dict[str, Any]]:
         return [
             {"scale": scale, "statistic": name, "p": p}
-            for scale, test in zip(self.scales, self.comparisons, strict=True)
+            for scale, test in zip(self._scales, self.comparisons, strict=True)
             for name, p in test._p_values.items()
         ]
 
@@ -67,33 +65,33 @@ class ScaleComparison(Result):
         columns = {name: [f"{value:.3g}" for value in column] for name, column in zip(names, p.T, strict=True)}
         points = [f"{test.domain.n_points:,}" for test in self.comparisons]
         z = {f"z of L{self.comparisons[0].domain.dim}": [f"{test.z[-1]:+.2f}" for test in self.comparisons]}
-        return pandas.DataFrame({"scale": self.scales, "points": points, **z, **columns})
+        return pandas.DataFrame({"scale": self._scales, "points": points, **z, **columns})
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the p-values as a table of scale by statistic, darker where they are smaller. Returns the axes."""
         from sphere_ec.plots.comparisons import plot_p_values
 
         least = 1 / (self.comparisons[0].simulated.n + 1)
-        return plot_p_values(self.scales, *self._table, least, f"joint p = {self.p_value:.3g}", ax)
+        return plot_p_values(self._scales, *self._table, least, f"joint p = {self.p_value:.3g}", ax)
 
     def _joint_row(self) -> tuple[str, str]:
         return "p, joint", f"{self.p_value:.3g}, over {counted(self._table[1].size, 'test')}"
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = self.comparisons[0]._method_rows()
-        for scale, test in zip(self.scales, self.comparisons, strict=True):
+        for scale, test in zip(self._scales, self.comparisons, strict=True):
             found = ", ".join(f"{name} {p:.3g}" for name, p in test._p_values.items())
             rows.append((scale, f"p of {found}; {counted_points(test.domain.n_points, test.domain)}"))
         return [*rows, self._joint_row()]
 
     def _content(self) -> dict[str, Any]:
         first = self.comparisons[0]
-        named = zip(self.scales, self.comparisons, strict=True)
+        named = zip(self._scales, self.comparisons, strict=True)
         return {
             "n": first.simulated.n,
             "p_value": self.p_value,
             **first._recipe.to_dict(),
-            "scales": self.scales,
+            "scales": self._scales,
             "tests": self._tests(),
             "comparisons": [{"scale": scale} | test.to_dict() for scale, test in named],
         }

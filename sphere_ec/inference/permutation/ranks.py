@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sphere_ec.checks import Array
+from sphere_ec.checks import Array, frozen
+from sphere_ec.inference.permutation.measures import COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,3 +42,23 @@ class Null:
             return math.inf
         allowed = rank - extra
         return float(np.nextafter(self._reach[-1 - allowed], math.inf)) if allowed < len(self.maxima) else -math.inf
+
+
+@dataclass(frozen=True)
+class Resamples:
+    """What was kept of each resample: a row of `maxima`, with the `COLUMNS`, and whether it repeats the observation.
+
+    `is_single` says that they were worked out in single precision.
+    """
+
+    maxima: Array
+    is_observation: Array
+    is_single: bool
+
+    def null(self, kind: str, observed: float, exact: bool) -> Null:
+        """Resamples that repeat the observation get its very value, so that no rounding can break those ties."""
+        # TFCE and the z of F are always worked out in single precision.
+        fine, coarse = (1e-5, 2e-5) if self.is_single else (1e-10, 3e-6)
+        tolerance = {"peak": fine, "extent": 1e-10, "mass": coarse, "count": 0, "tfce": coarse}[kind]
+        maxima = np.where(self.is_observation, observed, self.maxima[:, COLUMNS.index(kind)])
+        return Null(frozen(maxima), exact, tolerance)

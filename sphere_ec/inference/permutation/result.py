@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 
 from sphere_ec.checks import Array, as_option
-from sphere_ec.domains.describing import counted_points, described, picture_of
+from sphere_ec.domains.describing import counted_points, picture_of
 from sphere_ec.errors import InputError, counted
 from sphere_ec.inference.permutation.measures import Measures
-from sphere_ec.inference.permutation.ranks import Null
+from sphere_ec.inference.permutation.ranks import Null, Resamples
 from sphere_ec.inference.statistic_map import Clusters, StatisticMap, as_alpha
 from sphere_ec.models.contrasts import Contrast
 from sphere_ec.models.design import Design
-from sphere_ec.results import FORMAT_VERSION, number, plain
+from sphere_ec.results import as_record, number
 from sphere_ec.theory.fields import FisherF
 
 if TYPE_CHECKING:
@@ -53,10 +53,8 @@ class PermutationTest(StatisticMap):
 
     Attributes
     ----------
-    statistic, effect, z, effect_size : arrays of shape domain.shape
+    statistic, effect : arrays of shape domain.shape
         As for `GLMFit`. With `groups` or unequal variances, the statistic has a sandwich variance.
-    field : StudentT or FisherF
-        The statistic's approximate distribution at one point, for uncorrected p and the forming level.
     tfce : array of shape domain.shape, or None
         The observed map, with the statistic's signs.
     n_resamples : int
@@ -64,7 +62,6 @@ class PermutationTest(StatisticMap):
         Whether every distinct arrangement was used, once.
     domain : Domain
         What was used, after missing and constant points were dropped.
-    alternative : str
     """
 
     tfce: Array | None
@@ -72,8 +69,15 @@ class PermutationTest(StatisticMap):
     exact: bool
     _plan: Plan
     _measures: Measures
-    # The resamples' maxima and the number of their clusters, by the names in `measures.COLUMNS`.
-    _nulls: dict[str, Null]
+    _resamples: Resamples
+
+    @cached_property
+    def _nulls(self) -> dict[str, Null]:
+        """The resamples' maxima and the number of their clusters, by the names in `measures.COLUMNS`."""
+        of_clusters = () if self._measures.forming_p is None else ("extent", "mass", "count")
+        of_tfce = () if self.tfce is None else ("tfce",)
+        kinds = ("peak", *of_clusters, *of_tfce)
+        return {kind: self._resamples.null(kind, self._largest(kind), self.exact) for kind in kinds}
 
     @property
     def _kinds(self) -> list[Kind]:
@@ -179,16 +183,19 @@ class PermutationTest(StatisticMap):
         )
         return table.assign(**self._tfce_p(table["index"].to_numpy()))
 
-    def cluster_map(self, *, alpha: float | None = None, kind: Literal["extent", "mass"] = "extent") -> Array:
+    def cluster_map(self, *, alpha: float | None = None) -> Array:
         """Each point's number in the table of `clusters`, and 0 for points in none.
 
-        With `alpha`, only the clusters whose extent, or mass, is significant.
+        With `alpha`, only the clusters whose extent is significant.
         """
-        clusters, kind = self._clusters, as_option(kind, "kind", ("extent", "mass"))
-        return self._cluster_map(clusters, None if alpha is None else self._p(kind) <= as_alpha(alpha))
+        clusters = self._clusters
+        return self._cluster_map(clusters, None if alpha is None else self._p("extent") <= as_alpha(alpha))
 
-    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05, kind: Kind = "peak") -> Axes:
-        """Draw the statistic, with what is significant by that kind marked. Returns the axes."""
+    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+        """Draw the statistic, with the points whose height is significant marked. Returns the axes."""
+        return self._plot_kind(ax, alpha=alpha, kind="peak")
+
+    def _plot_kind(self, ax: Axes | None = None, *, alpha: float, kind: Kind) -> Axes:
         from sphere_ec.plots.maps import plot_marked
 
         threshold = self.threshold(alpha, kind=kind)
@@ -215,18 +222,16 @@ class PermutationTest(StatisticMap):
         return float(self._nulls[kind].p(np.array(self._largest(kind))))
 
     def _rows(self, alpha: float = 0.05) -> list[tuple[str, str]]:
-        plan, field = self._plan, self.field
+        plan, field = self._plan, self._field
         name = (
             f"F({field.dfn}, {field.dfd:.4g})"
             if isinstance(field, FisherF)
-            else f"t({field.df:.4g}), {self.alternative}"
+            else f"t({field.df:.4g}), {self._alternative}"
         )
         name += "" if plan.n_groups is None else f", with a sandwich variance over {counted(plan.n_groups, 'group')}"
         rows = [
-            ("domain", described(self.domain)),
-            ("design", f"{counted(len(plan.design.matrix), 'field')}; columns {', '.join(plan.design.names)}"),
-            ("contrast", plan.contrast.label),
-            ("statistic", f"{name}; from {number(np.nanmin(self.statistic))} to {number(np.nanmax(self.statistic))}"),
+            *self._model_rows(plan.design, plan.contrast),
+            self._statistic_row(name),
             ("resamples", f"{'all ' * self.exact}{self.n_resamples:,} {plan.scheme}; family-wise error {alpha:g}"),
         ]
         for kind in self._kinds:
@@ -238,18 +243,14 @@ class PermutationTest(StatisticMap):
             )
         return [*rows, self._checks_row()]
 
-    def _content(self, alpha: float = 0.05, atlas: AtlasSource | None = None) -> dict[str, Any]:
-        plan, has_clusters = self._plan, "extent" in self._nulls
+    def _content(self, alpha: float = 0.05) -> dict[str, Any]:
+        return self._content_with(self.peaks(alpha), self.clusters() if "extent" in self._nulls else None)
+
+    def _content_with(self, peaks: DataFrame, clusters: DataFrame | None) -> dict[str, Any]:
+        """At the error rate with which the table of peaks was made."""
+        plan, alpha = self._plan, peaks.attrs["alpha"]
         return {
-            "n": len(plan.design.matrix),
-            "n_points": self.domain.n_points,
-            "domain": self.domain.to_dict(),
-            "columns": plan.design.names,
-            "contrast": plan.contrast.weights,
-            "alternative": self.alternative,
-            "field": self.field.to_dict(),
-            "df": plan.design.df,
-            "statistic_range": [np.nanmin(self.statistic), np.nanmax(self.statistic)],
+            **self._model_content(plan.design, plan.contrast),
             "method": "permutation",
             "scheme": plan.scheme,
             "n_groups": plan.n_groups,
@@ -261,14 +262,14 @@ class PermutationTest(StatisticMap):
             "thresholds": {kind: self.threshold(alpha, kind=kind) for kind in self._kinds},
             "smallest_p": {kind: self._smallest_p(kind) for kind in self._kinds},
             "n_significant": {kind: np.count_nonzero(self.p_values(kind=kind) <= alpha) for kind in self._kinds},
-            "peaks": self.peaks(alpha, atlas=atlas).to_dict("records"),
+            "peaks": peaks.to_dict("records"),
             "forming_p": self._measures.forming_p,
             "forming_threshold": self._measures.level,
-            "clusters": self.clusters(atlas=atlas).to_dict("records") if has_clusters else [],
-            "set_p": self._smallest_p("count") if has_clusters else None,
+            "clusters": [] if clusters is None else clusters.to_dict("records"),
+            "set_p": None if clusters is None else self._smallest_p("count"),
             "checks": self._check_records(),
         }
 
-    def to_dict(self, alpha: float = 0.05, *, atlas: AtlasSource | None = None) -> dict[str, Any]:
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
         """The thresholds, the tables and what they rest on, in the types of strict JSON; no maps."""
-        return {"format_version": FORMAT_VERSION, **plain(self._content(alpha, atlas))}
+        return as_record(self._content(alpha))

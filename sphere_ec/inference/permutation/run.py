@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sphere_ec.blas import single_threaded_blas
-from sphere_ec.checks import Array, as_count, as_flag, as_option, as_rng, frozen
+from sphere_ec.checks import Array, as_count, as_flag, as_option, as_rng
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import Fields, check_fields
 from sphere_ec.errors import InputError, counted, warn
@@ -19,7 +18,7 @@ from sphere_ec.inference.assumptions import Assumed
 from sphere_ec.inference.permutation.arrangements import Flips
 from sphere_ec.inference.permutation.measures import COLUMNS, Measures
 from sphere_ec.inference.permutation.observing import Observed, observe
-from sphere_ec.inference.permutation.ranks import Null
+from sphere_ec.inference.permutation.ranks import Resamples
 from sphere_ec.inference.permutation.resampling import PIECE, Resampling, block_size, runs_of
 from sphere_ec.inference.permutation.result import PermutationTest, Plan
 from sphere_ec.inference.permutation.schemes import FreedmanLane, Scheme, WildBootstrap
@@ -119,32 +118,37 @@ def permutation_test(
     count = scheme.arrangements.count
     exact, n_resamples = count <= n_resamples, min(count, n_resamples)
     maxima, repeats = _resample(checked, hypothesis, scheme, measures, n_resamples, None if exact else seed, stream)
-    counts = [None if codes is None else int(codes.max()) + 1 for codes in (group_codes, block_codes)]
-    test = PermutationTest(
-        observed.statistic.reshape(domain.shape),
-        observed.effect.reshape(domain.shape),
-        observed.field,
-        observed.domain,
-        alternative,
-        observed.noise,
-        observed.checks,
-        _enhanced(observed, measures),
-        n_resamples,
-        exact,
-        Plan(model, tested, scheme.name, counts[0], counts[1], min(stream.reused * PIECE, n_resamples)),
-        measures,
-        {},
-    )
     is_observation = (repeats == 1) | ((repeats == -1) & (len(measures.signs) == 2))
     _warn_if_too_few(n_resamples, exact, int(is_observation.sum()))
-    return replace(test, _nulls=_nulls(test, maxima, is_observation, checked.values.dtype == np.float32))
+    reused = min(stream.reused * PIECE, n_resamples)
+    return PermutationTest(
+        statistic=observed.statistic.reshape(domain.shape),
+        effect=observed.effect.reshape(domain.shape),
+        domain=observed.domain,
+        tfce=_enhanced(observed, measures),
+        n_resamples=n_resamples,
+        exact=exact,
+        _field=observed.field,
+        _alternative=alternative,
+        _noise=observed.noise,
+        _checks=observed.checks,
+        _plan=Plan(model, tested, scheme.name, _n_labels(group_codes), _n_labels(block_codes), reused),
+        _measures=measures,
+        _resamples=Resamples(maxima, is_observation, is_single=checked.values.dtype == np.float32),
+    )
+
+
+def _n_labels(codes: Array | None) -> int | None:
+    return None if codes is None else int(codes.max()) + 1
 
 
 def _labels(blocks: object, groups: object, variances: object, n: int) -> tuple[Array | None, Array | None]:
     """The codes of the blocks and of the groups."""
     is_unequal = as_option(variances, "variances", get_args(Variances)) == "unequal"
+    if blocks is None and groups is not None:
+        return None, as_codes(groups, "groups", n)
     if blocks is None:
-        return None, as_codes(groups, "groups", n) if groups is not None else np.arange(n) if is_unequal else None
+        return None, np.arange(n) if is_unequal else None
     if groups is not None or is_unequal:
         raise InputError(
             f"blocks cannot go with {'groups' if groups is not None else 'unequal variances'}, whose resamples "
@@ -160,12 +164,7 @@ def _contrast(contrast: object, design: Design, alternative: str, groups: Array 
             f"got {counted(len(design.matrix), 'field')}, but at least {design.rank + 1} are needed for a design of "
             f"rank {design.rank}"
         )
-    try:
-        tested = as_contrast(contrast, design)
-    except InputError as error:
-        if groups is None or "cannot be estimated" not in str(error):
-            raise
-        raise InputError(f"{error}. With groups, the design needs no column for each subject") from None
+    tested = as_contrast(contrast, design, has_groups=groups is not None)
     check_direction(tested, alternative)
     return tested
 
@@ -232,17 +231,3 @@ def _warn_if_too_few(count: int, exact: bool, observations: int) -> None:
         cause = f"the fields have only {counted(count, 'distinct arrangement')}" if exact else f"n_resamples is {count}"
         remedy = "it takes more subjects" if exact else "take some thousands"
         warn(f"{cause}, so no p can be below {smallest:.2g} and nothing can be significant at 0.05: {remedy}")
-
-
-def _nulls(test: PermutationTest, maxima: Array, is_observation: Array, is_single: bool) -> dict[str, Null]:
-    """Resamples that repeat the observation get its very values, so that no rounding can break those ties."""
-    has_clusters, has_tfce = test._measures.forming_p is not None, test.tfce is not None
-    wanted = {"peak": True, "extent": has_clusters, "mass": has_clusters, "count": has_clusters, "tfce": has_tfce}
-    # TFCE and the z of F are always worked out in single precision.
-    coarse = 2e-5 if is_single else 3e-6
-    tolerances = {"peak": 1e-5 if is_single else 1e-10, "extent": 1e-10, "mass": coarse, "count": 0, "tfce": coarse}
-    return {
-        kind: Null(frozen(np.where(is_observation, test._largest(kind), column)), test.exact, tolerances[kind])
-        for kind, column in zip(COLUMNS, maxima.T, strict=True)
-        if wanted[kind]
-    }

@@ -50,7 +50,9 @@ def _left_out(model: Any, used: int, with_voxels: bool) -> tuple[str, ...]:
     if used == len(model):
         return ()
     others = counted(len(model) - used, "voxel or other point", "voxels and other points")
-    remedy = "; subcortex=True (--subcortex) reads the voxels" if model.volume_mask.any() and not with_voxels else ""
+    remedy = (
+        "; subcortex=True (glm --subcortex) reads the voxels" if model.volume_mask.any() and not with_voxels else ""
+    )
     return (f"has {others} outside the cortical surfaces, which were left out{remedy}",)
 
 
@@ -70,7 +72,7 @@ def convert(source: Any, options: Options) -> Data | None:
     sides = {side: structure for side, structure in _STRUCTURES.items() if structure in model.nvertices}
     with_voxels = bool(options.subcortex and model.volume_mask.any())
     if not sides and not with_voxels:
-        raise InputError("it has no cortical surface: read its voxels with subcortex=True (--subcortex)")
+        raise InputError("it has no cortical surface: read its voxels with subcortex=True (glm --subcortex)")
     dtype = working_dtype(stored, "its values")
     blocks, used = [], 0
     for structure in sides.values():
