@@ -17,6 +17,7 @@ from sphere_ec.report.viewer import surface_viewer
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 FLAGS = ["--enable-unsafe-swiftshader", "--use-angle=swiftshader", "--disable-quic", "--disable-background-networking"]
+WINDOW = {"width": 640, "height": 640}
 MARKUP = "<img src=x id=planted>"
 
 
@@ -25,7 +26,7 @@ def test_the_surface_turns_and_tells_its_values_offline_and_names_stay_text(fold
     from playwright.sync_api import sync_playwright
 
     fields, mesh_flags = rng.normal(size=(12, 324)).astype("f4"), []
-    for tag, shift in (("lh", -1.2), ("rh", 1.2)):
+    for tag, shift in (("lh", -0.5), ("rh", 0.5)):  # They overlap, so every view has a surface at its centre.
         nib.freesurfer.write_geometry(f"{tag}.white", 40 * (VERTICES / abs(VERTICES).max() + [shift, 0, 0]), FACES)
         colours = np.array([[10, 0, 0, 0], [0, 20, 0, 0]])
         nib.freesurfer.write_annot(f"{tag}.annot", np.arange(162) % 2, colours, [f"{MARKUP}even", "</script>odd"])
@@ -39,7 +40,7 @@ def test_the_surface_turns_and_tells_its_values_offline_and_names_stay_text(fold
 
     faults, report = [], Path("out/report.html").resolve().as_uri()
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS).new_page()
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS).new_page(viewport=WINDOW)
         page.set_default_timeout(120_000)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
@@ -54,24 +55,28 @@ def test_the_surface_turns_and_tells_its_values_offline_and_names_stay_text(fold
         x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
         def pointed_at():
-            before = page.inner_text(".readout")
+            # A scene that is still being drawn drops the pointer's events, so they are repeated.
+            page.eval_on_selector(".readout", "readout => readout.textContent = ''")
             for step in range(200):
                 page.mouse.move(x + step % 2, y)
                 page.wait_for_timeout(100)
-                if page.inner_text(".readout") != before:
+                if text := page.inner_text(".readout"):
                     break
-            text = page.inner_text(".readout")
             value, side, vertex = re.search(r"t = (\S+) .* (left|right) vertex (\d+)", text).groups()
             assert float(value) == pytest.approx(statistic[int(vertex) + 162 * (side == "right")], abs=0.006)
             assert ("</script>odd" if int(vertex) % 2 else f"{MARKUP}even") in text
             return side, vertex
 
+        def turned_to():
+            page.mouse.down()
+            for step in range(1, 5):
+                page.mouse.move(x + 5 * step, y + 5 * step)
+                page.wait_for_timeout(50)
+            page.mouse.up()
+            return pointed_at()
+
         first = pointed_at()
-        page.mouse.down()
-        page.mouse.move(x, y + 12, steps=3)
-        page.mouse.move(x + 25, y + 25, steps=3)
-        page.mouse.up()
-        assert first[0] == "left" and pointed_at() != first
+        assert first[0] == "left" and any(turned_to() != first for _ in range(10))
         assert MARKUP in page.inner_text(".finding") and not page.query_selector("#planted")
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert not faults
