@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sphere_ec.checks import Array
-from sphere_ec.plots.style import BLUE, SKY, VERMILION, axes_for, draw_many, finish, literal
+from sphere_ec.plots.style import BLUE, GREEN, SKY, VERMILION, axes_for, draw_many, finish, literal
 
 Drawing = Callable[[Axes], Axes]
 
@@ -50,7 +50,7 @@ def plot_departures(levels: Array | None, departures: dict[str, Array], title: s
     for sigmas, opacity in ((3, 0.15), (2, 0.25)):
         ax.axhspan(-sigmas, sigmas, color=SKY, alpha=opacity, lw=0)
     ax.axhline(0, color=BLUE, linewidth=0.8, linestyle="--")
-    styles = zip((VERMILION, BLUE, "#009E73", "black"), "os^D", strict=True)
+    styles = zip((VERMILION, BLUE, GREEN, "black"), "os^D", strict=True)
     for (name, values), (colour, marker) in zip(departures.items(), cycle(styles)):
         x = np.arange(len(values)) if levels is None else levels
         order = np.argsort(x)
@@ -66,7 +66,7 @@ def plot_departures(levels: Array | None, departures: dict[str, Array], title: s
     return ax
 
 
-def side_by_side(figure: Figure, drawings: Sequence[Drawing], columns: int) -> Figure:
+def in_rows(figure: Figure, drawings: Sequence[Drawing], columns: int) -> Figure:
     """Graphs in rows of that many."""
     axes = figure.subplots(-(-len(drawings) // columns), columns, squeeze=False).ravel()
     for ax, draw in zip(axes, drawings, strict=False):

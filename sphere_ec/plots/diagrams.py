@@ -1,4 +1,4 @@
-"""Persistence diagrams and Betti curves."""
+"""Persistence diagrams."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sphere_ec.checks import Array
-from sphere_ec.plots.style import BLUE, GREY, SKY, VERMILION, axes_for, finish
+from sphere_ec.plots.style import BLUE, GREEN, GREY, SKY, VERMILION, axes_for, finish
 
-_COLOURS, _MARKERS = (BLUE, VERMILION, "#009E73", "#CC79A7", SKY, "#E69F00"), "o^sDvP"
+_COLOURS, _MARKERS = (BLUE, VERMILION, GREEN, "#CC79A7", SKY, "#E69F00"), "o^sDvP"
 _NAMES = ("pieces", "loops", "voids")
 # Of classes that fall in one square of a grid this fine, only one is drawn.
 _SQUARES = 600

@@ -25,3 +25,17 @@ def side_by_side(left: Picture, right: Picture) -> Picture:
     captions = [*left.captions, *((start + column, row, text) for column, row, text in right.captions)]
     points, light = np.hstack([left.points, right.points]), np.hstack([left.light, right.light])
     return Picture(points, light, 1.0, captions, right.note or left.note)
+
+
+def stacked(upper: Picture, lower: Picture) -> Picture:
+    """One picture above another."""
+    (top, left), (bottom, right) = upper.points.shape, lower.points.shape
+    shape = top + bottom, max(left, right)
+    points, light, captions = np.full(shape, -1), np.ones(shape), []
+    for picture, row in ((upper, 0), (lower, top)):
+        rows, columns = picture.points.shape
+        column = (shape[1] - columns) // 2
+        where = slice(row, row + rows), slice(column, column + columns)
+        points[where], light[where] = picture.points, picture.light
+        captions += [(x + column, y + row, text) for x, y, text in picture.captions]
+    return Picture(points, light, 1.0, captions, lower.note)

@@ -46,7 +46,7 @@ def mollweide(nside: int, nest: bool) -> Picture:
     return Picture(points[::-1], note="Mollweide projection; longitude rises to the left")
 
 
-def _tiled(tiles: list[Picture], names: list[str], columns: int, aspect: float = 1.0, note: str = "") -> Picture:
+def tiled(tiles: list[Picture], names: list[str], columns: int, aspect: float = 1.0, note: str = "") -> Picture:
     """Pictures in rows, each under its name."""
     height, width = (max(tile.points.shape[k] for tile in tiles) for k in (0, 1))
     gap = max(2, math.ceil(0.035 * columns * width / aspect))
@@ -106,14 +106,14 @@ def surface(vertices: Array, faces: Array, parts: Parts, in_mm: bool) -> Picture
             for side in halves
         ]
         tiles = [_view(vertices, halves[side], sign * x, z, scale) for side, _, sign in views]
-        return _tiled(tiles, [f"{side} {name}" for side, name, _ in views], 2)
+        return tiled(tiles, [f"{side} {name}" for side, name, _ in views], 2)
     extent = np.ptp(vertices, axis=0)
     thinnest, middle, _ = np.eye(3)[np.argsort(extent, kind="stable")]
     scale = 560 / (extent.max() or 1)
     if not extent.min():
         return _view(vertices, faces, thinnest, np.roll(thinnest, -1), scale)
     towards, up = 0.8 * thinnest - 0.6 * middle, 0.6 * thinnest + 0.8 * middle
-    return _tiled([_view(vertices, faces, sign * towards, up, scale) for sign in (1, -1)], ["front", "back"], 2)
+    return tiled([_view(vertices, faces, sign * towards, up, scale) for sign in (1, -1)], ["front", "back"], 2)
 
 
 def montage(mask: Array, steps: Sequence[float], affine: Array | None, interest: Array | None) -> Picture:
@@ -131,8 +131,8 @@ def montage(mask: Array, steps: Sequence[float], affine: Array | None, interest:
     chosen = [slab[scores[slab].argmax() if scores[slab].any() else len(slab) // 2] for slab in slabs]
     tiles = [Picture(points[:, ::-1, k].T) for k in chosen]
     if affine is None:
-        return _tiled(tiles, [f"k = {k}" for k in chosen], 4, spacing[1] / spacing[0])
+        return tiled(tiles, [f"k = {k}" for k in chosen], 4, spacing[1] / spacing[0])
     centres = points[points.shape[0] // 2, points.shape[1] // 2, chosen]
     heights = affine[2, :3] @ np.unravel_index(centres, mask.shape) + affine[2, 3]
     names = [f"z = {z:.0f} mm".replace("-0 ", "0 ") for z in heights]
-    return _tiled(tiles, names, 4, spacing[1] / spacing[0], "left is on the left, by the image's affine")
+    return tiled(tiles, names, 4, spacing[1] / spacing[0], "left is on the left, by the image's affine")

@@ -6,7 +6,7 @@ import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array
-from sphere_ec.plots.pictures import Picture, _tiled
+from sphere_ec.plots.pictures import Picture, tiled
 
 _SLICES, _PIXELS = 8, 280
 
@@ -48,23 +48,7 @@ def slices(vertices: Array, tetrahedra: Array, interest: Array | None) -> Pictur
         levels[np.searchsorted(bounds[1:-1], vertices[notable, 2])] = vertices[notable, 2]
     lowest = low[2] + 1e-6 * (high[2] - low[2])  # The floor itself has nothing below it to cut.
     tiles = [_cut(points, rising, max(level, lowest), (height, width)) for level in levels]
-    return _tiled(
-        tiles, [f"z = {level:.3g}" for level in levels], 4, note="slices; x rises to the right, and y upwards"
-    )
-
-
-def stacked(upper: Picture, lower: Picture) -> Picture:
-    """One picture above another."""
-    (top, left), (bottom, right) = upper.points.shape, lower.points.shape
-    shape = top + bottom, max(left, right)
-    points, light, captions = np.full(shape, -1), np.ones(shape), []
-    for picture, row in ((upper, 0), (lower, top)):
-        rows, columns = picture.points.shape
-        column = (shape[1] - columns) // 2
-        where = slice(row, row + rows), slice(column, column + columns)
-        points[where], light[where] = picture.points, picture.light
-        captions += [(x + column, y + row, text) for x, y, text in picture.captions]
-    return Picture(points, light, 1.0, captions, lower.note)
+    return tiled(tiles, [f"z = {level:.3g}" for level in levels], 4, note="slices; x rises to the right, and y upwards")
 
 
 def wires(vertices: Array, edges: Array) -> Picture:

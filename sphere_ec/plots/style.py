@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from sphere_ec.checks import Array
 from sphere_ec.errors import InputError
 
-BLUE, SKY, VERMILION, GREY = "#0072B2", "#56B4E9", "#D55E00", "#8C8C8C"
+BLUE, SKY, VERMILION, GREEN, GREY = "#0072B2", "#56B4E9", "#D55E00", "#009E73", "#8C8C8C"
 MOST_CURVES = 200
 
 

@@ -118,7 +118,7 @@ class MeshGeometry(Geometry):
         return dict(zip("xyz", self.vertices[points].T, strict=False))
 
     def picture(self, origin: Origin, interest: Array | None) -> Picture:
-        from sphere_ec.plots import pictures, solids
+        from sphere_ec.plots import panels, pictures, solids
 
         if self.cells.dim == 1:
             return solids.wires(self.vertices, self.elements[1])
@@ -128,4 +128,4 @@ class MeshGeometry(Geometry):
         cuts = solids.slices(self.vertices, self.elements[3], interest)
         if 2 not in self.elements:
             return cuts
-        return solids.stacked(pictures.surface(self.vertices, self.elements[2], origin.parts[:2], in_mm), cuts)
+        return panels.stacked(pictures.surface(self.vertices, self.elements[2], origin.parts[:2], in_mm), cuts)
