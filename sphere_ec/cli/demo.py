@@ -1,21 +1,123 @@
 """sphere-ec demo"""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 from typer import Option
 
+from sphere_ec.checks import Array
 from sphere_ec.cli import options
 from sphere_ec.cli.findings import TABLES, tables_text
-from sphere_ec.cli.output import reporting, rows_text
-from sphere_ec.inference.compare import compare
+from sphere_ec.cli.output import frame_text, reporting, rows_text
+from sphere_ec.domains.mesh import Mesh
+from sphere_ec.inference.compare import compare_scales
 from sphere_ec.inference.glm import glm
-from sphere_ec.report.findings import Parametric
-from sphere_ec.results import FORMAT_VERSION
+from sphere_ec.inference.permutation.run import permutation_test
+from sphere_ec.preparation.degrading import degrade
+from sphere_ec.report.findings import Parametric, Resampled
+from sphere_ec.report.page import Section
+from sphere_ec.results import as_record
 from sphere_ec.simulate import examples, skies
+from sphere_ec.topology.persistence import persistence
 
-_SKY = "A simulated sky with a non-Gaussian term, against 199 Gaussian skies"
-_SURFACE = "A simulated surface study with a planted effect of age"
+_SCALES = [(64, examples.BEAM), (32, 2 * examples.BEAM), (16, 4 * examples.BEAM)]
+_TABLES = ["tests", "curvatures", "curves", *TABLES, *(f"longitudinal_{name}" for name in TABLES), "prominences"]
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    """What one analysis prints, and adds to the JSON and to the report."""
+
+    title: str
+    text: str
+    record: dict[str, Any]
+    section: Callable[[], Section]
+
+
+def _sky(rng: np.random.Generator) -> _Analysis:
+    title = "A simulated non-Gaussian sky against 99 Gaussian skies, at three scales"
+    observed, sphere = examples.masked_sky(rng)
+    # With all the demo's maps in single precision, no kernel is compiled twice.
+    observed, simulations = observed.astype("f4"), np.array(skies(99, sphere, beam=examples.BEAM, rng=rng), "f4")
+    many = compare_scales(observed, simulations, sphere, _SCALES, beam=examples.BEAM, progress=True)
+    rows = many._rows()
+
+    def observed_at(position: int) -> Array:
+        return degrade(observed, sphere, *_SCALES[position], beam=examples.BEAM)[0]
+
+    def section() -> Section:
+        from sphere_ec.report.comparisons import scales_section
+
+        return scales_section(title, rows, many, observed_at)
+
+    return _Analysis(title, rows_text(rows), {"sky": many.comparisons[0].to_dict(), "scales": many.to_dict()}, section)
+
+
+def _planted(mesh: Mesh, *centres: int) -> tuple[str, str]:
+    assert mesh.vertices is not None
+    places = ["vertex {} ({:.0f}, {:.0f}, {:.0f})".format(centre, *mesh.vertices[centre]) for centre in centres]
+    return "planted at", " and ".join(places)
+
+
+def _first_visits(study: examples.SurfaceStudy) -> _Analysis:
+    title = "A simulated surface study with an effect of age, by random field theory"
+    first = (study.visits["years"] == 0).to_numpy()
+    design = study.visits[first].assign(Intercept=1)[["Intercept", "age"]]
+    findings = Parametric(glm(study.thickness[first], study.mesh, design=design, contrast="age"), 0.05, None)
+    rows = [_planted(study.mesh, study.age_centre), *findings.rows()]
+
+    def section() -> Section:
+        from sphere_ec.report.models import glm_section
+
+        return glm_section(title, rows, findings, "This tests whether thickness changes with age.", None)
+
+    return _Analysis(title, f"{rows_text(rows)}\n\n{tables_text(findings)}", {"surface": findings.record()}, section)
+
+
+def _all_visits(study: examples.SurfaceStudy) -> Resampled:
+    visits = study.visits
+    design = visits.assign(Intercept=1, patient_years=visits["patient"] * visits["years"])
+    test = permutation_test(
+        study.thickness,
+        study.mesh,
+        design=design[["Intercept", "age", "patient", "years", "patient_years"]],
+        contrast="patient_years",
+        groups=visits["subject"],
+        tfce=True,
+        n_resamples=999,
+        progress=True,
+    )
+    return Resampled(test, 0.05, None)
+
+
+def _longitudinal(study: examples.SurfaceStudy, findings: Resampled) -> _Analysis:
+    title = "The same subjects over three visits, by resampling and TFCE"
+    rows = [_planted(study.mesh, *study.decline_centres), *findings.rows()]
+
+    def section() -> Section:
+        from sphere_ec.report.models import glm_section
+
+        question = "This tests whether thickness changes at another rate in patients than in controls."
+        return glm_section(title, rows, findings, question, None).renamed("longitudinal_")
+
+    text = f"{rows_text(rows)}\n\n{tables_text(findings)}"
+    return _Analysis(title, text, {"longitudinal": findings.record()}, section)
+
+
+def _persistence(findings: Resampled) -> _Analysis:
+    title = "The persistence of that map of thinning (minus t)"
+    found = persistence(-findings.test.statistic.astype("f4"), findings.test.domain)
+    prominent = found.peaks().sort_values("prominence", ascending=False).head(5)
+
+    def section() -> Section:
+        from sphere_ec.report.curves import persistence_section
+
+        return persistence_section(title, found, prominent)
+
+    text = f"{rows_text(found._rows())}\n\n{frame_text('The most prominent peaks', prominent)}"
+    return _Analysis(title, text, {"persistence": found.to_dict()}, section)
 
 
 def demo(
@@ -26,39 +128,26 @@ def demo(
 ) -> None:
     """Analyse a simulated sky and a simulated surface study.
 
+    The sky is tested at three scales. The study is tested at its first visit by random field theory, and over all
+    its visits by resampling and TFCE; persistence then ranks the peaks of that map.
+
     \b
     Example:
       sphere-ec demo --out first-look
     """
     common = options.Common(as_json=as_json, out=out, force=force)
-    with reporting("demo", common, ["curvatures", "curves", *TABLES]) as output:
-        rng = np.random.default_rng(seed)
-        observed, sphere = examples.masked_sky(rng)
-        test = compare(observed, skies(199, sphere, beam=examples.BEAM, rng=rng), sphere, progress=True)
-        thickness, mesh, design, centre = examples.surface_study(rng)
-        fit = glm(thickness, mesh, design=design, contrast="age")
-        assert mesh.vertices is not None
-        x, y, z = mesh.vertices[centre]
-        rows = [("planted at", f"vertex {centre} ({x:.0f}, {y:.0f}, {z:.0f})"), *fit._rows()]
-        findings = Parametric(fit, 0.05, None)
-        text = tables_text(findings)
-
-        def record() -> dict[str, Any]:
-            return {
-                "format_version": FORMAT_VERSION,
-                "simulated": True,
-                "sky": test.to_dict(),
-                "surface": fit.to_dict(),
-            }
-
-        def sections() -> list[Any]:
-            from sphere_ec.report.comparisons import compare_section
-            from sphere_ec.report.models import glm_section
-
-            return [
-                compare_section(_SKY, test._rows(), test, observed, None),
-                glm_section(_SURFACE, rows, findings, "This tests whether thickness changes with age.", None),
-            ]
-
-        summary = f"1. {_SKY}\n\n{rows_text(test._rows())}\n\n2. {_SURFACE}\n\n{rows_text(rows)}\n\n{text}"
-        output.finish("sphere_ec demo", {"Data": [f"All simulated, from seed {seed}"]}, summary, record, sections)
+    with reporting("demo", common, _TABLES) as output:
+        for_sky, for_study = np.random.default_rng(seed), np.random.default_rng([seed, 1])
+        sky, study = _sky(for_sky), examples.surface_study(for_study)
+        change = _all_visits(study)
+        analyses = [sky, _first_visits(study), _longitudinal(study, change), _persistence(change)]
+        record = as_record({"simulated": True})
+        for analysis in analyses:
+            record |= analysis.record
+        output.finish(
+            "sphere_ec demo",
+            {"Data": [f"All simulated, from seed {seed}"]},
+            "\n\n".join(f"{k}. {analysis.title}\n\n{analysis.text}" for k, analysis in enumerate(analyses, 1)),
+            lambda: record,
+            lambda: [analysis.section() for analysis in analyses],
+        )

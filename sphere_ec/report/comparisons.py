@@ -13,7 +13,7 @@ from sphere_ec.checks import Array
 from sphere_ec.errors import counted
 from sphere_ec.inference.comparing.result import Comparison
 from sphere_ec.inference.comparing.scales import ScaleComparison
-from sphere_ec.plots.comparisons import Drawing, side_by_side
+from sphere_ec.plots.comparisons import Drawing, in_rows
 from sphere_ec.preparation.recipes import Recipe
 from sphere_ec.report.common import STANDARDISED, Rows, region
 from sphere_ec.report.page import Illustration, Section
@@ -127,7 +127,7 @@ def _statistics_figures(test: Comparison, *others: Drawing) -> list[Illustration
     columns = 2 if len(drawings) == 4 else min(3, len(drawings))
     caption = "The observation less the simulations' mean, with bands of 2 and 3 of their standard deviations."
     size = max(6, 4 * columns), 3.3 * -(-len(drawings) // columns)
-    return [Illustration(caption, partial(side_by_side, drawings=drawings, columns=columns), size)]
+    return [Illustration(caption, partial(in_rows, drawings=drawings, columns=columns), size)]
 
 
 def compare_section(title: str, rows: Rows, test: Comparison, observed: Array, smooth: str | None) -> Section:
@@ -139,8 +139,8 @@ def compare_section(title: str, rows: Rows, test: Comparison, observed: Array, s
     return Section(title, rows, methods, _tables(test), figures, _LEGENDS, finding=finding)
 
 
-def scales_sections(rows: Rows, many: ScaleComparison, observed_at: Callable[[int], Array]) -> list[Section]:
-    """All the scales together, and then each. `observed_at` makes the observed map at a scale's position."""
+def scales_section(title: str, rows: Rows, many: ScaleComparison, observed_at: Callable[[int], Array]) -> Section:
+    """All the scales together. `observed_at` makes the observed map at a scale's position."""
     each = [_tables(test) for test in many.comparisons]
     tables = {"tests": many.tests}
     for name in (name for name in each[0] if name != "tests"):
@@ -163,7 +163,12 @@ def scales_sections(rows: Rows, many: ScaleComparison, observed_at: Callable[[in
     first = many.comparisons[0]
     methods = f"Fields were tested at {'; '.join(many._scales)}. {_methods(first)}{_JOINT}"
     finding = _finding(many.p_value, least, f"{where} at {many._scales[lowest]}", first.simulated.n)
-    sections = [Section("All scales", rows, methods, tables, figures, _LEGENDS, finding=finding)]
+    return Section(title, rows, methods, tables, figures, _LEGENDS, finding=finding)
+
+
+def scales_sections(rows: Rows, many: ScaleComparison, observed_at: Callable[[int], Array]) -> list[Section]:
+    """All the scales together, and then each."""
+    sections = [scales_section("All scales", rows, many, observed_at)]
     for scale, test in zip(many._scales, many.comparisons, strict=True):
         own_rows = [row for row in test._rows() if row not in test._method_rows()]
         own_figures = _statistics_figures(test, partial(test.plot, kind="residual"))

@@ -14,6 +14,7 @@ from sphere_ec.report.common import Rows, map_figure, region
 from sphere_ec.report.page import Illustration, Section
 from sphere_ec.results import number
 from sphere_ec.topology.minkowski import LABELS
+from sphere_ec.topology.persistence import Persistence
 
 
 def curve_section(
@@ -103,3 +104,18 @@ def minkowski_section(title: str, levels: Array, curves: dict[str, Array], domai
     finding = f"The {name} reaches {_highest(levels, curves[boundary])}."
     tables = {"minkowski": _table(levels, curves)}
     return Section(title, rows, methods, tables, [figure], {"minkowski": legend}, finding=finding)
+
+
+def persistence_section(title: str, found: Persistence, prominent: pandas.DataFrame) -> Section:
+    """The diagrams, and the most `prominent` of the peaks."""
+    methods = (
+        "The persistent homology of the set at or above a falling level was computed exactly, with coefficients "
+        "modulo 2."
+    )
+    caption = (
+        "Each piece and loop, by the levels at which it is born and dies. Most of the noise lies near the diagonal, "
+        "and what stands out lies far below it."
+    )
+    legend = "A peak's prominence is how far one must descend from it to reach a higher peak."
+    figure = Illustration.of_axes(caption, found.plot)
+    return Section(title, found._rows(), methods, {"prominences": prominent}, [figure], {"prominences": legend})

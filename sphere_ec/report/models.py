@@ -26,14 +26,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_POWERS = {1: "", 2: "²", 3: "³"}
+
 
 def _legends(findings: Findings) -> dict[str, str]:
     domain, clusters = findings.test.domain, findings.clusters
-    unit, dimensions = unit_of(domain) or "units", np.unique(point_dimensions(domain)[domain.mask.ravel()])
-    powers = " or ".join(unit + {1: "", 2: "²", 3: "³"}.get(dim, f"^{dim}") for dim in dimensions)
-    where = f" x, y and z are in {unit}." if "x" in clusters else ""
+    unit, dimensions = unit_of(domain), np.unique(point_dimensions(domain)[domain.mask.ravel()])
+    powers = " or ".join(f"{unit}{_POWERS.get(dim, f'^{dim}')}" for dim in dimensions).replace("rad²", "sr")
+    where = f" x, y and z are in {unit}." if unit and "x" in clusters else ""
     formed = f"Formed where the statistic passes {clusters.attrs['forming_threshold']:.3g}."
-    formed += f" Size is in {powers}." if "size" in clusters else ""
+    formed += f" Size is in {powers}." if unit and "size" in clusters else ""
     if isinstance(findings, Resampled):
         tests = "p is that of the extent, mass_p that of the mass, and peak_p that of the highest point"
         count = f" The set-level p of so many clusters is {clusters['set_p'][0]:.2g}." if len(clusters) else ""
@@ -43,7 +45,8 @@ def _legends(findings: Findings) -> dict[str, str]:
         "peaks": f"p is corrected for the search over the whole domain.{where} The effect size is the effect over the "
         "standard deviation of the errors.",
         "clusters": f"{formed} {tests}, whose position is given; all are corrected.{count}",
-        "checks": "A check fails when the family-wise error is likely to be twice the nominal one or more.",
+        "checks": "A check fails when false positives are likely to be well above the stated rate, or a field looks "
+        "like a mistake. The value for skew is the errors' skewness. The others are ratios, ideally near 1.",
     }
 
 
@@ -116,7 +119,10 @@ def _diagnostics(findings: Findings) -> list[Illustration]:
             Illustration(caption, partial(_draw_checks, drawn["odd rows"], drawn["dependent rows"]), (9, 3.5))
         )
     if isinstance(findings, Resampled):
-        caption = "The largest statistic of each kind in each resample, beside the largest that was observed."
+        caption = (
+            "The largest statistic of each kind in each resample, beside the largest that was observed. Resamples "
+            "with no cluster are counted in the first bar."
+        )
         figures.append(Illustration(caption, partial(_draw_nulls, findings), (10, 3)))
     if len(design.names) > 1:
         caption = "The design, with each column from its lowest value (dark) to its highest, under the contrast."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata, resources
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +62,11 @@ class Section:
     finding: str = ""
     viewer: Viewer | None = None
     diagnostics: Sequence[Illustration] = ()
+
+    def renamed(self, prefix: str) -> Section:
+        """With a prefix to its tables' names, so that their files can stand beside another section's."""
+        tables = {prefix + name: table for name, table in self.tables.items()}
+        return replace(self, tables=tables, legends={prefix + name: text for name, text in self.legends.items()})
 
 
 def _resource(name: str) -> str:

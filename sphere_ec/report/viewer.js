@@ -89,7 +89,7 @@ async function show(figure) {
   const drawn = header.surfaces.flatMap((surface) => traces(header, surface).map((trace) => ({ surface, trace })));
   const scene = figure.querySelector(".scene");
   const axis = { visible: false, showspikes: false };
-  const camera = { eye: { x: -1.45, y: 0.25, z: 0.55 } };
+  const camera = { eye: { x: 1.45 * header.side, y: 0.25, z: 0.55 } };
   const layout = { margin: { l: 0, r: 0, t: 0, b: 0 }, scene: { xaxis: axis, yaxis: axis, zaxis: axis, aspectmode: "data", camera } };
   figure.hidden = false;
   await Plotly.newPlot(scene, drawn.map(({ trace }) => trace), layout, { displayModeBar: false, responsive: true, scrollZoom: false });

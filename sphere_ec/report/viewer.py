@@ -98,6 +98,8 @@ def surface_viewer(
         own |= dict(zip("ijk", faces.T, strict=True))
         listed.append({"name": name, "lengths": {key: len(array) for key, array in own.items()}})
         arrays += map(_as_differences, own.values())
-    settings = {"low": low.tolist(), "step": step, "high": high, "precision": precision, "label": label}
+    # The first view is from the side on which the strongest value lies.
+    side = 1 if vertices[np.nanargmax(abs(values)), 0] > vertices[:, 0].mean() else -1
+    settings = {"side": side, "low": low.tolist(), "step": step, "high": high, "precision": precision, "label": label}
     header = json.dumps(settings | {"unit": unit_of(domain) or "", "regions": names.tolist(), "surfaces": listed})
     return Viewer(caption, _packed(b"".join([len(header).to_bytes(4, "little"), header.encode(), *arrays]), 2))

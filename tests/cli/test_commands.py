@@ -251,11 +251,16 @@ def test_names_stay_text(run, folder, rng):
 
 def test_the_demo(run, folder):
     printed, page = run("demo"), Path("sphere-ec-demo/report.html").read_text()
-    assert "set-level p" not in page + printed and "<th>set_p" not in page
+    assert printed.count("set-level p") == page.count("set-level p") == 1 and "<th>set_p" not in page  # The resampled.
     assert "set_p" in Path("sphere-ec-demo/clusters.csv").read_text()
     found = json.loads(Path("sphere-ec-demo/demo.json").read_text())
     assert printed.count("A simulated") == 2
     assert found["sky"]["p_value"] < 0.05 and found["surface"]["clusters"][0]["p"] < 0.001
-    assert page.count("data:image/png") == 5 and page.count('class="finding"') == 2 and 'class="viewer"' in page
+    assert found["scales"]["p_value"] < 0.05 and found["surface"]["lkc"]
+    assert found["longitudinal"]["smallest_p"]["tfce"] < 0.05 and found["longitudinal"]["n_groups"] == 40
+    peaks = pd.read_csv("sphere-ec-demo/prominences.csv")[["x", "y", "z"]].to_numpy()
+    planted = np.array(re.findall(r"vertex \d+ \((\S+), (\S+), (\S+)\)", printed)[1:], float)
+    assert np.linalg.norm(peaks[:2] - planted, axis=1).max() < 15
+    assert page.count("data:image/png") == 12 and page.count('class="finding"') == 3 and 'class="viewer"' in page
     assert not re.search(r'(src|href)="(?!data:)', page)
     assert "Telschow FJE" in page and f"sphere_ec {sec.__version__}" in page
