@@ -66,6 +66,23 @@ def _graph(ax: Axes, values: Array, line: Line | None, label: str) -> Array:
     return places
 
 
+def _colours_for(seen: Array) -> ScalarMappable:
+    """A scale that outliers do not stretch. It is white at 0 for values of both signs, and for a thresholded map."""
+    seen = seen[np.isfinite(seen)]
+    if not len(seen):
+        return ScalarMappable(Normalize(0, 1), "viridis")
+    low, median, high = np.percentile(seen, [0.5, 50, 99.5])
+    # Where most of a map has one value, the few other points are what it is meant to show.
+    is_sparse = np.mean(seen == median) > 0.5
+    if is_sparse:
+        low, high = seen.min(), seen.max()
+    has_both_signs = low < -0.2 * high < 0 < -0.2 * low < high
+    if has_both_signs or (is_sparse and median == 0):
+        reach = max(-low, high) or 1
+        return ScalarMappable(Normalize(-reach, reach), "RdBu_r")
+    return ScalarMappable(Normalize(low, high), "viridis")
+
+
 def plot_map(values: Array | None, kept: Array, picture: Picture | Line | None, ax: Axes | None, label: str) -> Axes:
     """Flat values, or the mask alone, with masked points in grey."""
     ax = axes_for(ax)
@@ -73,15 +90,10 @@ def plot_map(values: Array | None, kept: Array, picture: Picture | Line | None, 
     if not isinstance(picture, Picture):
         _graph(ax, shown, picture, label)
         return finish(ax, ax.get_xlabel(), literal(label))
-    seen = shown[picture.points[picture.points >= 0]]
-    low, high = np.nanpercentile(seen, [0.5, 99.5]) if np.isfinite(seen).any() else (0, 1)
     if values is None:
-        colours = ScalarMappable(Normalize(-1, 4), "Blues")
-    elif low < -0.2 * high < 0 < -0.2 * low < high:
-        colours = ScalarMappable(Normalize(-max(-low, high), max(-low, high)), "RdBu_r")
+        _show(ax, picture, shown, ScalarMappable(Normalize(-1, 4), "Blues"), None)
     else:
-        colours = ScalarMappable(Normalize(low, high), "viridis")
-    _show(ax, picture, shown, colours, None if values is None else label)
+        _show(ax, picture, shown, _colours_for(shown[picture.points[picture.points >= 0]]), label)
     return ax
 
 

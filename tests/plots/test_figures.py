@@ -62,3 +62,11 @@ def test_slices_follow_the_affine_not_the_array():
         fields, grid = sec.read(nib.Nifti1Image(volume, np.diag([2.0, 3, 4, 1])).as_reoriented(np.array(turn)))
         pictures.append(grid.plot(fields, Figure().subplots()).images[0].get_array())
     np.testing.assert_array_equal(*pictures)
+
+
+@pytest.mark.parametrize(("rest", "value"), [(0, -6), (0, 3), (1, 0.001)])
+def test_the_few_points_of_a_thresholded_map_can_be_seen(rest, value):
+    values = np.full((40, 40), float(rest))
+    values[7, 9] = value
+    image = sec.Grid(values.shape).plot(values, Figure().subplots()).images[0].get_array()
+    assert abs(image[7, 9] - image[0, 0]).max() > 0.5
