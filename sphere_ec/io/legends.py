@@ -39,7 +39,8 @@ def _candidates(atlas: Path) -> list[Path]:
 def _from_xml(file: File) -> dict[int, str]:
     """FSL's or AAL's. The images of FSL's probabilistic atlases number their regions from 1, and its tables from 0."""
     text = file.content(LIMIT).decode(errors="replace")
-    shift = bool(re.search(r"<type>\s*probabi", text, re.IGNORECASE))
+    # Some of FSL's own files say "Probabalistic".
+    shift = bool(re.search(r"<type>\s*(probab|statistic)", text, re.IGNORECASE))
     labels = _FSL_LABEL.findall(text) or _AAL_LABEL.findall(text)
     return {int(index) + shift: html.unescape(name).strip() for index, name in labels}
 

@@ -33,10 +33,13 @@ def all_names(atlas, domain):
         ("a.csv", ",label,id\n0,Cuneus,3\n1,Insula,2\n2,Frontal Pole,1\n"),
         ("a.txt", "# No. Name R G B A\n1 Frontal Pole 3 1 2 0\n2 Insula 1 2 3 0\n3 Cuneus 2 3 1 0\n"),
         ("a.nii.txt", "Frontal Pole\nInsula\nCuneus\n"),
-        (
-            "a.xml",
-            "<type>Probabilistic</type>"
-            + "".join(f'<label index="{k}" x="1">{n}</label>' for k, n in enumerate(NAMES[1:])),
+        *(
+            (
+                "a.xml",
+                f"<type>{kind}</type>"
+                + "".join(f'<label index="{k}" x="1">{n}</label>' for k, n in enumerate(NAMES[1:], first)),
+            )
+            for kind, first in (("Probabilistic", 0), ("Probabalistic", 0), ("Statistic", 0), ("Label", 1))
         ),
     ],
 )
