@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -69,6 +69,19 @@ def _summed(waves: Array, rings: Rings, lmax: int, **orders: Array) -> Array:
     return alm
 
 
+@cache
+def _order_type() -> type[np.int64 | np.uint64]:
+    """ducc0 takes lists of orders in one type alone: signed up to 0.39 at least, and unsigned in 0.42."""
+    import ducc0
+
+    zero = np.zeros(1, np.uint64)
+    try:
+        ducc0.sht.alm2leg(alm=np.zeros((1, 1), complex), lmax=0, theta=np.ones(1), mval=zero, mstart=zero)
+    except (RuntimeError, TypeError):
+        return np.int64
+    return np.uint64
+
+
 def _polar_orders(waves: Array, rings: Rings, lmax: int) -> Array:
     """The coefficients of the lowest orders, as (rows, m, l), by an iteration that needs no pass over the map.
 
@@ -76,7 +89,7 @@ def _polar_orders(waves: Array, rings: Rings, lmax: int) -> Array:
     """
     import ducc0
 
-    m, lengths = np.arange(_POLAR_ORDERS + 1, dtype=np.uint64), rings.layout["nphi"]
+    m, lengths = np.arange(_POLAR_ORDERS + 1, dtype=_order_type()), rings.layout["nphi"]
     orders, spin = {"mval": m, "mstart": m * (lmax + 1)}, 2 * (len(waves) - 1)
     short = np.flatnonzero(lengths <= 2 * _POLAR_ORDERS)
     layout = {"nphi": lengths[short], "phi0": rings.layout["phi0"][short]}
