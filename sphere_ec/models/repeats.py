@@ -11,7 +11,7 @@ import numpy as np
 from sphere_ec.checks import Array
 from sphere_ec.errors import warn
 from sphere_ec.io.cells import MISSING
-from sphere_ec.io.names import names_subjects
+from sphere_ec.io.names import names_occasions, names_subjects
 from sphere_ec.io.tables import Table
 from sphere_ec.models.design import Design
 
@@ -44,6 +44,19 @@ def _stay_together(labels: list[str], grouping: Array) -> bool:
     return len(set(zip(labels, grouping, strict=True))) == len(set(labels))
 
 
+def _restart_hint(labels: list[str], table: Table | None) -> str:
+    """IDs that start again in each group look just like subjects who are seen in each of several conditions."""
+    columns = {} if table is None else {name: table.column(name) for name in table.names}
+    for name, cells in columns.items():
+        tells_apart = len(set(zip(labels, cells, strict=True))) == len(labels)
+        if tells_apart and len(set(cells)) == max(Counter(labels).values()) and not names_occasions(name):
+            return (
+                f". If the IDs only start again for each value of {name!r}, and these are different subjects, the "
+                "model is right: give each an ID of their own"
+            )
+    return ""
+
+
 def warn_of_repeats(
     files: Sequence[str],
     table: Table | None,
@@ -71,5 +84,6 @@ def warn_of_repeats(
         warn(
             f"by {where}, the {len(labels):,} fields are of {len(counts):,} subjects ({label} has {count}), but the "
             f"model takes them all to be independent, so its p-values may be far too small: give {remedy}"
+            + _restart_hint(labels, table)
         )
         return

@@ -206,3 +206,12 @@ def test_incomplete_rows_go_before_missing_points_are_settled(run):
     assert found["tests"] in printed and found["tests"] in Path("out/report.html").read_text()
     pairing = pd.read_csv("out/pairing.csv")
     assert list(pairing["subject"] + ".npy") == list(pairing["file"]) == sorted(files[k] for k in kept)
+
+
+def test_ids_that_start_again_in_each_group_are_named_as_a_cause():
+    table = TABLE.assign(subject=TABLE.groupby("group").cumcount() + 1)
+    with pytest.warns(sec.DataWarning, match="--groups subject. If the IDs only start again for each value of 'group'"):
+        plan("group", "group", table)
+    visits = TABLE.assign(subject=[f"s{k % 12}" for k in range(24)], visit=["a"] * 12 + ["b"] * 12, group="all")
+    with pytest.warns(sec.DataWarning, match="--groups subject$"):
+        plan("visit", "visit", visits)
