@@ -19,8 +19,11 @@ class InputError(ValueError):
 class DataWarning(UserWarning):
     """Something was dropped or guessed. The message says what, and how much."""
 
+    # Whether the result is in doubt, so that a command puts it first. A subclass would slip past `category is` tests.
+    _is_urgent = False
 
-def warn(message: str) -> None:
+
+def warn(message: str, *, urgent: bool = False) -> None:
     """Issue a `DataWarning` that points at the first caller outside this package."""
     if (notes := _held.get()) is not None:
         notes.append(message)
@@ -28,7 +31,9 @@ def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "sphere_ec":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warning = DataWarning(message)
+    warning._is_urgent = urgent
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager

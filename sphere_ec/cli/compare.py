@@ -20,7 +20,7 @@ from sphere_ec.inference.compare import comparison_task
 from sphere_ec.inference.comparing.running import compare_sources
 from sphere_ec.inference.comparing.task import ComparisonTask
 from sphere_ec.io.reading import read_all
-from sphere_ec.preparation.recipes import as_recipe, as_sphere
+from sphere_ec.preparation.recipes import NO_SCALES, as_recipe, as_sphere
 from sphere_ec.preparation.standardizing import MODES
 from sphere_ec.streams.skies import load_skies, load_stokes
 from sphere_ec.streams.sources import FieldPiece, Source, as_source, file_piece
@@ -120,7 +120,9 @@ def compare(
     """
     inputs, smooth, degrade = Inputs([observed, *(simulations or ())], common), smooth or [], degrade or []
     several = bool(degrade) or len(smooth) > 1
-    tables = ["curvatures", "curves", *["tests"] * bool(several or statistic), *["statistics"] * bool(statistic)]
+    tables = ["curvatures", "curves"]
+    if several or statistic:
+        tables += ["tests", "statistics"] if statistic else ["tests"]
     with reporting("compare", common, tables) as output:
         standardize, scale = as_option(standardize, "--standardize", MODES), as_number(scale, "--scale", above=0)
         if bool(simulations) == (n_sims is not None) or (simulations and (spectrum or spectrum_column or pixel_window)):
@@ -139,9 +141,10 @@ def compare(
         del field
         if scale != 1:
             domain._origin = replace(domain._origin, value_unit=None)
+        scales = [width_or_file(text, domain, "--smooth") for text in smooth] + rungs(degrade, domain)
         recipe = as_recipe(
             domain,
-            scales=[width_or_file(text, domain, "--smooth") for text in smooth] + rungs(degrade, domain) or ...,
+            scales=scales or NO_SCALES,
             remove=remove,
             polarization=polarization and polarization.upper(),
             beam=width_or_file(beam, domain, "--beam") if beam and degrade else None,

@@ -32,6 +32,12 @@ def _parse_levels(text: str) -> Array:
     return np.round(low + step * np.arange(count), 12 - int(np.log10(step))) + 0.0
 
 
+def _levels_across(fields: Array, domain: Domain) -> Array:
+    low = fields.min(where=domain.mask, initial=np.inf)
+    high = fields.max(where=domain.mask, initial=low)
+    return np.linspace(float(low), float(high), 101)
+
+
 def _sample(levels: Array, curves: Array) -> list[tuple[str, str]]:
     """A screenful of the levels, with the EC or its mean and range."""
     shown = a_few_of(len(levels), 21)
@@ -88,11 +94,12 @@ def curve(
       sphere-ec curve box.npy --samples none --periodic --betti --minkowski --out results
     """
     inputs = Inputs(files, common)
-    titles = {
-        "betti": ("Betti numbers" + " relative to the mask" * relative) * (betti or relative),
-        "minkowski": "Minkowski functionals" * minkowski,
-    }
-    with reporting("curve", common, ["curve", *filter(titles.get, titles)]) as output:
+    titles = {}
+    if betti or relative:
+        titles["betti"] = "Betti numbers relative to the mask" if relative else "Betti numbers"
+    if minkowski:
+        titles["minkowski"] = "Minkowski functionals"
+    with reporting("curve", common, ["curve", *titles]) as output:
         u = None if levels is None else _parse_levels(levels)
         opened = inputs.open()
         if minkowski:
@@ -100,13 +107,12 @@ def curve(
         fields, domain = inputs.smoothed(*read_all(opened)[:2], residuals=False)
         exact = ec_curve(fields, domain) if u is None and len(fields) == 1 else None
         if u is None:
-            low = fields.min(where=domain.mask, initial=np.inf)
-            u = np.linspace(float(low), float(fields.max(where=domain.mask, initial=low)), 101)
+            u = _levels_across(fields, domain)
         curves = exact(u)[np.newaxis] if exact else euler_characteristic(fields, domain, u)
         rows = exact._rows() if exact else [("domain", described(domain)), ("curves", counted(len(fields), "field"))]
         summary = f"{rows_text(rows)}\n\n{rows_text(_sample(u, curves))}"
         spaced, further = u, {}
-        if titles["betti"]:
+        if "betti" in titles:
             further["betti"] = _betti(fields, domain, spaced, relative)
         if minkowski:
             further["minkowski"] = _minkowski(fields, domain, spaced)

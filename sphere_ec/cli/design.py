@@ -18,7 +18,8 @@ from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.io.designs import read_contrast
 from sphere_ec.io.matching import Pairing, match_columns, match_rows
 from sphere_ec.io.names import names_ids
-from sphere_ec.io.reading import Opened, read_all
+from sphere_ec.io.opening import Opened
+from sphere_ec.io.reading import read_all
 from sphere_ec.io.tables import Table, read_table
 from sphere_ec.models.contrasts import as_contrast
 from sphere_ec.models.design import Design, as_design

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sphere_ec.cli.output import frame_text
+from sphere_ec.checks import Array
+from sphere_ec.cli.output import Output, frame_text
 from sphere_ec.domains.base import Domain
-from sphere_ec.inference.assumptions.base import FAILED_CHECK
+from sphere_ec.io.content import Intent
 from sphere_ec.io.writing import write_map
 from sphere_ec.report.findings import Findings, Resampled
 from sphere_ec.threads import thread_stream
@@ -27,13 +28,14 @@ def map_files(name: str, domain: Domain) -> list[str]:
 def write_maps(findings: Findings, folder: Path) -> None:
     """Each is made here, and compressed on another thread."""
     domain = findings.test.domain
-    jobs = (
-        ([folder / file for file in map_files(name, domain)], make().astype(np.float32), intent)
-        for name, (intent, make) in findings.maps().items()
-    )
-    for _ in thread_stream(
-        lambda job: write_map(job[0] if len(job[0]) > 1 else job[0][0], job[1], domain, job[2]), jobs
-    ):
+
+    def write(made: tuple[str, Intent, Array]) -> None:
+        name, intent, values = made
+        paths = [folder / file for file in map_files(name, domain)]
+        write_map(paths if len(paths) > 1 else paths[0], values, domain, intent)
+
+    maps = ((name, intent, make().astype(np.float32)) for name, (intent, make) in findings.maps().items())
+    for _ in thread_stream(write, maps):
         pass
 
 
@@ -50,10 +52,9 @@ def tables_text(findings: Findings) -> str:
     return f"{frame_text('Significant peaks', peaks, hidden)}\n\n{frame_text(heading, clusters, of_clusters)}"
 
 
-def name_files(findings: Findings, names: Sequence[str], notes: list[str]) -> None:
+def name_files(findings: Findings, names: Sequence[str], output: Output) -> None:
     """A failed check counts fields from 0: add their files to its note."""
     for check in findings.test._checks:
-        start = f"{FAILED_CHECK}{check.name} "
         if check.rows and len(set(names)) > 1:
             files = ", ".join(f"{row} is {names[row]}" for row in check.rows[:_MOST_NAMED])
-            notes[:] = [f"{note} (field {files})" if note.startswith(start) else note for note in notes]
+            output.amend(check.warning, f" (field {files})")

@@ -9,7 +9,7 @@ from typer import Option
 from sphere_ec.checks import as_count, as_option
 from sphere_ec.cli import options
 from sphere_ec.cli.cluster import connected
-from sphere_ec.cli.design import Study
+from sphere_ec.cli.design import Plan, Study
 from sphere_ec.cli.findings import TABLES, map_files, name_files, tables_text, write_maps
 from sphere_ec.cli.inputs import Inputs
 from sphere_ec.cli.output import reporting, rows_text
@@ -36,6 +36,20 @@ def _is_resampled(method: str | None, implying: dict[str, object], ar: int) -> b
             "cannot be rearranged: leave one of them out"
         )
     return resampled
+
+
+def _warn_of_timing(plan: Plan, names: list[str]) -> None:
+    """--ar takes the fields to be at even steps of time, in the order of the files."""
+    if (np.diff(plan.kept) != 1).any():
+        warn("the scans that were left out make gaps in time, which --ar takes for single steps")
+    rows = [] if plan.pairing is None else plan.pairing["row"]
+    backward = np.flatnonzero(np.diff(rows) < 0)
+    if len(backward):
+        before, after = names[backward[0] : backward[0] + 2]
+        warn(
+            f"--ar takes the order of the files for that of time, but {before} is given before {after}, and the table "
+            "has them the other way round: give the files in the order of the scans"
+        )
 
 
 @options.with_common
@@ -129,8 +143,8 @@ def glm(
         fields, domain, names, plan = study.read(opened)
         if domain._origin.header.get("sides_guessed"):
             warn(f"{names[0]} does not say which side is left: took its first axis to run from right to left")
-        if ar and (np.diff(plan.kept) != 1).any():
-            warn("the scans that were left out make gaps in time, which --ar takes for single steps")
+        if ar:
+            _warn_of_timing(plan, names)
         fields, domain = inputs.smoothed(fields, domain, residuals=True)
         findings: Findings
         if resampled:
@@ -156,7 +170,7 @@ def glm(
             fit = fit_glm(fields, domain, **plan.arguments, alternative=side, ar=ar)
             findings = Parametric(fit, alpha, labels, as_option(method or "lattice", "--method", METHODS), forming_p)
         del fields
-        name_files(findings, names, output.notes)
+        name_files(findings, names, output)
         rows = [*plan.rows, *findings.rows()]
 
         def sections() -> list[Any]:

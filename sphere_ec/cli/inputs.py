@@ -18,8 +18,9 @@ from sphere_ec.errors import warn
 from sphere_ec.io.content import Options, has_choice
 from sphere_ec.io.files import File
 from sphere_ec.io.formats import fits
+from sphere_ec.io.opening import Opened, as_options, open_files
 from sphere_ec.io.placing import Layout
-from sphere_ec.io.reading import Opened, as_options, open_files, read_all
+from sphere_ec.io.reading import read_all
 from sphere_ec.preparation.smoothing import check_smoothing, smooth
 from sphere_ec.preparation.standardizing import RunningMoments
 from sphere_ec.streams.sources import Source, file_piece

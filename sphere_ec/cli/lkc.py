@@ -18,7 +18,8 @@ from sphere_ec.estimators.isotropic import isotropic
 from sphere_ec.estimators.regression import lkc_regression
 from sphere_ec.estimators.summaries import SummaryTask
 from sphere_ec.estimators.warping import bhpe, warp
-from sphere_ec.io.reading import Opened, read_all
+from sphere_ec.io.opening import Opened
+from sphere_ec.io.reading import read_all
 from sphere_ec.preparation.standardizing import MODES
 
 _OF_RESIDUALS = ("bhpe", "warp", "isotropic")

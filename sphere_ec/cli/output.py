@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 from sphere_ec.cli.folder import ResultsFolder
 from sphere_ec.cli.options import Common
 from sphere_ec.errors import DataWarning
-from sphere_ec.inference.assumptions.base import FAILED_CHECK
 from sphere_ec.io.files import as_path
 from sphere_ec.report.page import Section, render
 from sphere_ec.results import table_text
@@ -68,6 +67,20 @@ class Output:
     as_json: bool
     folder: ResultsFolder | None
     notes: list[str] = field(default_factory=list)
+    _urgent: set[str] = field(default_factory=set)
+
+    def note(self, warning: DataWarning) -> None:
+        """Keep a warning, once."""
+        if str(warning) not in self.notes:
+            self.notes.append(str(warning))
+        if warning._is_urgent:
+            self._urgent.add(str(warning))
+
+    def amend(self, note: str, addition: str) -> None:
+        """Add to the end of a note."""
+        self.notes = [kept + addition if kept == note else kept for kept in self.notes]
+        if note in self._urgent:
+            self._urgent.add(note + addition)
 
     def reserve(self, *names: str) -> None:
         """Refuse, before the work, to overwrite these files."""
@@ -98,7 +111,7 @@ class Output:
             summary = (
                 printable("; ".join(f"{label.lower()}: {name}" for label, name in columns.items())) + "\n" + summary
             )
-        alerts = [note for note in self.notes if note.startswith(FAILED_CHECK)]
+        alerts = [note for note in self.notes if note in self._urgent]
         others = [note for note in self.notes if note not in alerts]
         notes = [
             printable(f"{label}: {note}") for label, group in (("WARNING", alerts), ("note", others)) for note in group
@@ -128,9 +141,9 @@ def reporting(command: str, flags: Common, tables: Sequence[str]) -> Iterator[Ou
     output = Output(command, flags.as_json, folder)
     output.reserve("report.html", f"{command}.json", *(f"{table}.csv" for table in tables))
 
-    def gather(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        if issubclass(category, DataWarning) and str(message) not in output.notes:
-            output.notes.append(str(message))
+    def gather(message: Warning | str, *_: Any, **__: Any) -> None:
+        if isinstance(message, DataWarning):
+            output.note(message)
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # What libraries say of a bad file, our own error says better.

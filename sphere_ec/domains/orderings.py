@@ -1,4 +1,4 @@
-"""Telling RING from NESTED by a map's own values: true neighbours are more alike than false ones."""
+"""HEALPix's two orderings: the way from one to the other, and which of them a map's own values show."""
 
 from __future__ import annotations
 
@@ -6,16 +6,42 @@ import functools
 
 import numpy as np
 
-from sphere_ec.checks import Array
+from sphere_ec import kernels
+from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.sphere import Sphere
 from sphere_ec.errors import warn
+from sphere_ec.threads import spans, thread_map
 
 _MOST_PER_FACE = 64
+# The side of the squares that are reordered together, and so stay in the cache.
+_TILE = 128
 
 
 def _spread(numbers: Array) -> Array:
     """With a zero put before each binary digit, as NESTED numbers interleave their two coordinates."""
     return sum(((numbers >> bit & 1) << 2 * bit for bit in range(14)), np.zeros_like(numbers))
+
+
+@functools.lru_cache(maxsize=32)
+def ring_table(nside: int) -> Array:
+    """A row for each ring, from the north: its first pixel, its length, and 1 if it starts half a pixel east of 0."""
+    rings = np.arange(1, 4 * nside, dtype=np.int64)
+    from_pole = np.minimum(rings, 4 * nside - rings)
+    lengths = 4 * np.minimum(from_pole, nside)
+    is_shifted = (from_pole < nside) | ((rings - nside) % 2 == 0)
+    return frozen(np.stack([np.cumsum(lengths) - lengths, lengths, is_shifted], axis=1))
+
+
+def reordered(sky: Array, nside: int, *, to_nest: bool, out: Array | None = None) -> Array:
+    """A flat, contiguous map in the other order. `nside` must be a power of two."""
+    side, source = min(nside, _TILE), frozen(sky)
+    target = np.empty_like(sky) if out is None else out
+    table, spread = ring_table(nside), _spread(np.arange(side))
+    thread_map(
+        lambda span: kernels.skies.reorder(source, target, to_nest, table, spread, *span),
+        spans(len(sky) // side**2, side**2),
+    )
+    return target
 
 
 @functools.lru_cache(maxsize=16)
@@ -33,7 +59,10 @@ def _neighbours(nside: int) -> Array:
 
 
 def looks_nested(field: Array, sphere: Sphere) -> bool | None:
-    """The ordering that a flat map's values show. None if they cannot tell, as white noise and small maps cannot."""
+    """The ordering that a flat map's values show. None if they cannot tell, as white noise and small maps cannot.
+
+    True neighbours are more alike than false ones.
+    """
     nside = sphere.nside
     if nside < 16 or nside & (nside - 1):
         return None

@@ -56,9 +56,9 @@ def signs_of(field: StudentT | FisherF, alternative: str) -> list[int]:
     return {"two-sided": [1, -1], "greater": [1], "less": [-1]}[alternative]
 
 
-def forming_level(forming_p: object, field: StudentT | FisherF, alternative: str) -> float:
+def forming_level(forming_p: object, field: StudentT | FisherF, tails: int) -> float:
     """The height whose uncorrected p is `forming_p`."""
-    return float(field._quantile(as_forming_p(forming_p) / len(signs_of(field, alternative))))
+    return float(field._quantile(as_forming_p(forming_p) / tails))
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ class StatisticMap(Result):
         return self._tails * self._field._tail(heights)
 
     def _forming_level(self, forming_p: object) -> float:
-        return forming_level(forming_p, self._field, self._alternative)
+        return forming_level(forming_p, self._field, self._tails)
 
     def _excursions(self, level: float) -> Excursions:
         signs = self.statistic.ravel() > 0 if self._tails == 2 else np.broadcast_to(True, self.domain._size)

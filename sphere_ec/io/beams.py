@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 import numpy as np
 
-from sphere_ec.checks import Array, as_array
+from sphere_ec.checks import Array
 from sphere_ec.errors import InputError, warn
 from sphere_ec.hints import FilePath
 from sphere_ec.io.files import File, blaming
-from sphere_ec.io.formats import text
+from sphere_ec.io.formats import fits, text
 
 _MULTIPOLE = re.compile(r"l|ell|multipole", re.IGNORECASE)
 # Planck's names for the beams of temperature and of polarisation, and HEALPix's.
@@ -18,17 +19,20 @@ _TEMPERATURE = re.compile(r"(INT_)?BEAM(WF)?|T|TEMPERATURE|NOMINAL|B_?(L|ELL)", 
 _POLARIZATION = re.compile(r"POL_BEAM|E|GRADIENT|POLARI[SZ]ATION", re.IGNORECASE)
 
 
-def _fits_table(file: File) -> tuple[Array, list[str]]:
-    """The first table that is no map: Planck keeps a map's beam in the extension that follows it."""
-    from astropy.io import fits
+def _is_no_map(table: Any) -> bool:
+    return "ORDERING" not in table.header and table.header.get("PIXTYPE") != "HEALPIX"
 
-    with file.opened() as stream, fits.open(stream) as extensions:
-        for table in extensions[1:]:
-            is_map = "ORDERING" in table.header or table.header.get("PIXTYPE") == "HEALPIX"
-            if hasattr(table, "columns") and not is_map:
-                names = list(table.columns.names)
-                return np.stack([as_array(table.data[name], name).ravel() for name in names], axis=1), names
-    raise InputError("it holds no table of b_l: pass a beam, with a row for each multipole")
+
+def _table(file: File) -> tuple[Array, list[str]]:
+    """The numbers and their columns' names. Planck keeps a map's beam in the extension that follows it."""
+    if not fits.recognises(file):
+        table = text.read_numbers(file)
+        first = int(table.has_index)
+        return table.values[:, first:], table.names[first:]
+    found = fits.read_numbers(file, _is_no_map)
+    if found is None:
+        raise InputError("it holds no table of b_l: pass a beam, with a row for each multipole")
+    return found
 
 
 def _from_zero(table: Array, names: list[str]) -> tuple[Array, list[str]]:
@@ -47,7 +51,7 @@ def read_beam(path: FilePath, *, polarized: bool = False) -> Array:
     """b_l from l = 0. Of several columns, that of temperature or of polarisation is known by its name."""
     file = File.at(path)
     with blaming(file.path, "a beam"):
-        table, names = _fits_table(file) if file.head.startswith(b"SIMPLE  =") else text.numeric_table(file)[:2]
+        table, names = _table(file)
         table = table.T if len(table) == 1 and not names else table
         table, names = _from_zero(table.astype(float), names or [""] * table.shape[1])
     for pattern in (_POLARIZATION, _TEMPERATURE) if polarized else (_TEMPERATURE,):

@@ -12,10 +12,12 @@ from sphere_ec.domains.describing import shape_hint
 from sphere_ec.domains.grayordinates import Grayordinates
 from sphere_ec.domains.grid import Grid
 from sphere_ec.domains.indices import as_indices
+from sphere_ec.domains.orderings import reordered
 from sphere_ec.domains.origin import Origin
 from sphere_ec.domains.projections import directions, pixel_size
 from sphere_ec.domains.simplicial import Simplicial
 from sphere_ec.domains.sphere import Sphere, nside_of
+from sphere_ec.domains.values import working_dtype
 from sphere_ec.errors import InputError, warn
 from sphere_ec.io.content import Data, without_ones
 from sphere_ec.io.hemispheres import side_in_name
@@ -36,19 +38,15 @@ def require_frame(data: Data, origin: Origin) -> None:
         )
 
 
-def _reordered(values: Array, nest: bool, domain: Sphere, name: str) -> Array:
+def _in_order_of(domain: Sphere, values: Array, nest: bool, name: str) -> Array:
     if nest == domain.nest:
         return values
-    import healpy
-
     if domain.nside & (domain.nside - 1):
         raise InputError(f"{name} is said to be NESTED, but its nside, {domain.nside}, is no power of two")
-    place = healpy.nest2ring if domain.nest else healpy.ring2nest
-    reordered = np.empty(values.shape, values.dtype)
-    for start in range(0, domain._size, 2**20):
-        pixels = np.arange(start, min(start + 2**20, domain._size))
-        reordered[:, start : start + len(pixels)] = values[:, place(domain.nside, pixels)]
-    return reordered
+    ordered = np.empty(values.shape, working_dtype(values, name))
+    for sky, out in zip(values, ordered, strict=True):
+        reordered(np.ascontiguousarray(sky, out.dtype), domain.nside, to_nest=domain.nest, out=out)
+    return ordered
 
 
 def _onto_sphere(data: Data, domain: Sphere) -> Array:
@@ -58,7 +56,7 @@ def _onto_sphere(data: Data, domain: Sphere) -> Array:
             f"{data.name} has nside {nside_of(data.values.shape[1])}, but nside {domain.nside} is needed: leave it "
             "out, or resample it with healpy.ud_grade"
         )
-    return _reordered(data.values, data.nest, domain, data.name)
+    return _in_order_of(domain, data.values, data.nest, data.name)
 
 
 def _other_shape(data: Data, domain: Grid) -> InputError:
@@ -217,7 +215,7 @@ def onto(data: Data, domain: Domain, samples: str | None = None, nest: bool | No
     if data.kind == "array":
         values = _array_onto(data, domain, samples)
         if isinstance(domain, Sphere) and nest is not None:
-            values = _reordered(values, nest, domain, data.name)
+            values = _in_order_of(domain, values, nest, data.name)
     elif data.kind == "sky" and isinstance(domain, Sphere):
         values = _onto_sphere(data, domain)
     elif data.kind in ("volume", "image") and isinstance(domain, Grid):

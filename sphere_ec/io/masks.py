@@ -32,20 +32,21 @@ def _load_mask(source: Any, options: Options) -> Data:
     return replace(data, origin=replace(data.origin, header=data.origin.header | {"is_mask": True}))
 
 
+def _is_list_of_masks(mask: Any) -> bool:
+    """Of files, or of a left and a right array; and not a list of one mask's own values."""
+    if not isinstance(mask, list | tuple) or not mask:
+        return False
+    return is_readable(mask[0]) or (len(mask) == 2 and np.ndim(mask[0]) == 1)
+
+
 def load_masks(mask: Any, options: Options, column: int | str | None = None) -> list[Data]:
     """None, one, or a left and a right."""
     if mask is None and column is not None:
         raise InputError("mask_column= (--mask-column) is given, but no mask: name its file with mask= (--mask)")
     if mask is None:
         return []
-    many = (
-        isinstance(mask, list | tuple)
-        and len(mask)
-        and (is_readable(mask[0]) or (len(mask) == 2 and np.ndim(mask[0]) == 1))
-    )
-    sources = [
-        m if is_readable(m) or np.ma.isMaskedArray(m) else as_array(m, "mask") for m in (mask if many else [mask])
-    ]
+    given = mask if _is_list_of_masks(mask) else [mask]
+    sources = [one if is_readable(one) or np.ma.isMaskedArray(one) else as_array(one, "mask") for one in given]
     return [_load_mask(source, replace(options, column=column, samples=None, as_mask=True)) for source in sources]
 
 

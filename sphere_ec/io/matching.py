@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from sphere_ec.errors import InputError, counted, warn
+from sphere_ec.io.attempts import Attempt, attempts_by
 from sphere_ec.io.cells import is_number
-from sphere_ec.io.clues import Clue, Key, Names, Trust
-from sphere_ec.io.names import names_ids, names_index, names_occasions, names_paths
+from sphere_ec.io.clues import Names, Trust
+from sphere_ec.io.names import names_ids, names_occasions, names_paths
 from sphere_ec.io.tables import Table
 
 ORDER = "order"
-# Subject, session, task and run; chosen among the likeliest columns.
-_MOST_COLUMNS, _MOST_CLUES = 4, 12
-_NEARLY_ALL = 0.75
 _OR_ORDER = "if the rows are in the order of the files, give --match order"
-
-Keys = tuple[Key | None, ...]
 
 
 @dataclass(frozen=True)
@@ -37,145 +32,32 @@ class Pairing:
         return f"by the column{'s' * (len(self.columns) > 1)} {' and '.join(map(repr, self.columns))}"
 
 
-@dataclass(frozen=True)
-class _Attempt:
-    """What comes of matching by some columns together. `counts` holds the number of fields in each file."""
-
-    clues: tuple[Clue, ...]
-    counts: Sequence[int]
-
-    @cached_property
-    def _file_keys(self) -> list[Keys]:
-        return list(zip(*(clue.files for clue in self.clues), strict=True))
-
-    @cached_property
-    def candidates(self) -> list[list[int]]:
-        """For each file, the rows that agree with its name."""
-        rows = defaultdict(list)
-        for row, keys in enumerate(zip(*(clue.rows for clue in self.clues), strict=True)):
-            if None not in keys:
-                rows[keys].append(row)
-        return [rows.get(keys, []) for keys in self._file_keys]
-
-    @cached_property
-    def sharing(self) -> list[int]:
-        """For each file, the number of files with its keys."""
-        sizes = Counter(self._file_keys)
-        return [sizes[keys] for keys in self._file_keys]
-
-    @cached_property
-    def shares_rows(self) -> bool:
-        """Whether the table has a row for each subject, and the files are several scans of them."""
-        shared = {rows[0] for rows, sharing in zip(self.candidates, self.sharing, strict=True) if rows and sharing > 1}
-        is_single = max(map(len, self.candidates)) == 1 and max(self.counts) == 1
-        return is_single and len(shared) > 1 and self.trust > Trust.NUMBER
-
-    @cached_property
-    def settled(self) -> list[bool]:
-        """For each file, whether it has a row for each of its fields."""
-        files = zip(self.candidates, self.counts, self.sharing, strict=True)
-        return [len(rows) == count and (sharing == 1 or self.shares_rows) for rows, count, sharing in files]
-
-    @cached_property
-    def spare_rows(self) -> list[int]:
-        """The rows that agree with no file."""
-        distinct = {rows[0]: rows for rows in self.candidates if rows}
-        return sorted(set(range(len(self.clues[0].rows))).difference(*distinct.values()))
-
-    @property
-    def is_perfect(self) -> bool:
-        return all(self.settled) and not self.spare_rows
-
-    @property
-    def trust(self) -> Trust:
-        return min(clue.trust for clue in self.clues)
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(clue.column for clue in self.clues)
-
-    @cached_property
-    def progress(self) -> tuple[int, int]:
-        """The distinct keys that files and rows have in common, and the files that have rows of their own."""
-        own = sum(settled and sharing == 1 for settled, sharing in zip(self.settled, self.sharing, strict=True))
-        return len({rows[0] for rows in self.candidates if rows}), own
-
-    @property
-    def rank(self) -> tuple[float, ...]:
-        """The greatest is believed."""
-        mean_aptness = sum(clue.aptness for clue in self.clues) / len(self.clues)
-        is_exact = self.is_perfect and not self.shares_rows
-        # Beside a column of IDs, numbers that complete the match are no chance.
-        is_trusted = (max if is_exact else min)(clue.trust for clue in self.clues) > Trust.NUMBER
-        return is_trusted, is_exact, *self.progress, self.trust, mean_aptness
-
-    @property
-    def is_meant(self) -> bool:
-        """Whether the columns agree with so many files that they must be there to name them."""
-        if self.is_perfect:
-            return True
-        first, n_keys = self.clues[0], self.progress[0]
-        if self.trust == Trust.NUMBER and any(names_index(column) for column in self.columns):
-            return False
-        if (names_ids(first.column) or names_paths(first.column)) and not first.loosened and n_keys > 1:
-            return True
-        return sum(self.settled) >= max(2, _NEARLY_ALL * min(len(self.counts), len(first.rows)))
-
-
-def _repeats(keys: Sequence[Key | None]) -> bool:
-    filled = list(filter(None, keys))
-    return len(set(filled)) < len(filled)
-
-
-def _attempts(clues: list[Clue], counts: Sequence[int]) -> Iterator[_Attempt]:
-    """Each column alone, and each combination in which every further column tells more files apart."""
-    singles = [_Attempt((clue,), counts) for clue in clues]
-    yield from singles
-    if any(single.is_perfect and single.trust > Trust.NUMBER and not single.shares_rows for single in singles):
-        return
-    repeating = [clue for clue in clues if _repeats(clue.rows) or _repeats(clue.files)]
-    repeating.sort(key=lambda clue: (clue.trust > Trust.NUMBER, sum(map(bool, clue.files)), clue.aptness), reverse=True)
-    likeliest = sorted(repeating[:_MOST_CLUES], key=lambda clue: -len(set(clue.files)))
-
-    def extended(attempt: _Attempt, start: int) -> Iterator[_Attempt]:
-        for k, clue in enumerate(likeliest[start:], start):
-            finer = _Attempt((*attempt.clues, clue), counts)
-            is_new = all(clue.column != known.column and clue.files != known.files for known in attempt.clues)
-            if is_new and finer.progress > attempt.progress:
-                yield finer
-                if len(finer.clues) < _MOST_COLUMNS and not all(finer.settled):
-                    yield from extended(finer, k + 1)
-
-    for k, clue in enumerate(likeliest):
-        yield from extended(_Attempt((clue,), counts), k + 1)
-
-
 class _Matcher:
     def __init__(self, table: Table, fields: Sequence[str], lenient: bool) -> None:
         self._table, self._fields, self._lenient = table, fields, lenient
         counts = Counter(fields)
         self._files, self._counts = list(counts), list(counts.values())
 
-    def attempts(self, columns: Sequence[str], *, trusted: bool = False) -> list[_Attempt]:
+    def attempts(self, columns: Sequence[str], *, trusted: bool = False) -> list[Attempt]:
         """By these columns, the likeliest first."""
         names, table = Names(self._files), self._table
         clues = [clue for name in columns for clue in names.clues(name, table.column(name), table.path.parent)]
         if trusted:
             clues = [replace(clue, trust=max(clue.trust, Trust.LABEL), doubtful=False) for clue in clues]
-        return sorted(_attempts(clues, self._counts), key=lambda attempt: attempt.rank, reverse=True)
+        return sorted(attempts_by(clues, self._counts), key=lambda attempt: attempt.rank, reverse=True)
 
-    def _label(self, attempt: _Attempt) -> str:
+    def _label(self, attempt: Attempt) -> str:
         return f"{Pairing([], attempt.columns).how.removeprefix('by ')} of {self._table.path}"
 
     def _pairs(self, rows: Sequence[int | None], columns: Sequence[str] = ()) -> str:
         pairs = [(file, row) for file, row in zip(self._fields, rows, strict=True) if row is not None][:3]
         return "; ".join(f"{file} with {self._table.row_text(row, columns, 40)!r}" for file, row in pairs)
 
-    def _rows(self, attempt: _Attempt) -> list[int | None]:
+    def _rows(self, attempt: Attempt) -> list[int | None]:
         queues = {file: iter(rows) for file, rows in zip(self._files, attempt.candidates, strict=True)}
         return [next(queues[file], None) for file in self._fields]
 
-    def _refuse_unsettled(self, attempt: _Attempt) -> None:
+    def _refuse_unsettled(self, attempt: Attempt) -> None:
         label, drop = self._label(attempt), "leave out what has no match with --drop-incomplete"
         or_order = f"; {_OR_ORDER}" * (len(self._fields) == len(self._table.rows))
         files = list(zip(self._files, attempt.candidates, self._counts, attempt.settled, strict=True))
@@ -196,14 +78,14 @@ class _Matcher:
                 f"the files, or {drop}"
             )
 
-    def _tie(self, best: _Attempt, rival: _Attempt) -> InputError:
+    def _tie(self, best: Attempt, rival: Attempt) -> InputError:
         if set(best.columns) == set(rival.columns):
             return InputError(f"the files match {self._label(best)} in two ways: add a column of their paths")
         return InputError(
             f"the files match {self._label(best)}, and in another way {self._label(rival)}: say which with --match"
         )
 
-    def by(self, attempts: list[_Attempt]) -> Pairing:
+    def by(self, attempts: list[Attempt]) -> Pairing:
         """By the first of the attempts, unless another is as good and disagrees."""
         best = attempts[0]
         self._refuse_unsettled(best)
@@ -232,7 +114,7 @@ class _Matcher:
             )
         return Pairing(list(range(n_fields)))
 
-    def as_a_last_resort(self, attempts: list[_Attempt]) -> Pairing:
+    def as_a_last_resort(self, attempts: list[Attempt]) -> Pairing:
         """In order, unless a column such as the group shows that order is wrong."""
         pairing = self.in_order()
         for attempt in (attempt for attempt in attempts if attempt.trust >= Trust.TEXT):
@@ -287,13 +169,13 @@ def match_rows(
     if match == ORDER or len(set(fields)) == 1:
         return matcher.in_order()
 
-    def is_chance(attempt: _Attempt) -> bool:
+    def is_chance(attempt: Attempt) -> bool:
         return attempt.trust == Trust.NUMBER and set(attempt.columns) <= set(measures)
 
     # Most tables are settled without their many columns of scores.
     columns = list(dict.fromkeys(table.names))
     attempts = matcher.attempts([name for name in columns if _may_be_labels(name, table)])
-    if not attempts or attempts[0].rank[:2] != (True, True):
+    if not attempts or not (attempts[0].is_trusted and attempts[0].is_exact):
         attempts = matcher.attempts(columns)
     if meant := [attempt for attempt in attempts if attempt.is_meant and not is_chance(attempt)]:
         return matcher.by(meant)

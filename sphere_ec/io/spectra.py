@@ -6,16 +6,16 @@ import importlib.resources
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from sphere_ec.checks import Array, as_array, as_option
+from sphere_ec.checks import Array, as_option
 from sphere_ec.errors import InputError, warn
 from sphere_ec.hints import FilePath
 from sphere_ec.io.content import choose
 from sphere_ec.io.files import File, blaming, naming
-from sphere_ec.io.formats import healpix, text
+from sphere_ec.io.formats import fits, text
 from sphere_ec.io.multipoles import find_multipoles, guessed_kind, guessed_start, stated_kind, to_cl
 from sphere_ec.theory.curvatures import has_acoustic_peak
 
@@ -121,17 +121,22 @@ class Spectra:
         return np.array(rows) * (self._gain(unit) if self.dimensionless else 1)
 
 
+def _require_spectrum(table: Any) -> bool:
+    names = list(table.columns.names)
+    if {"REAL", "IMAG"} <= set(map(str.upper, names)):
+        raise InputError("it holds a_lm, not a power spectrum: take their spectrum with healpy.alm2cl")
+    # anafast records the NSIDE of the map that it was given.
+    is_whole_sky = table.data[names[0]].size == 12 * table.header.get("NSIDE", 0) ** 2
+    if is_whole_sky or names[0].upper() in ("PIXEL", "UNIQ"):
+        raise InputError("it is a map, not a power spectrum: take its spectrum with healpy.anafast")
+    return True
+
+
 def _fits_table(file: File) -> text.Numbers:
-    with healpix.opened_table(file) as table:
-        header, names = table.header, list(table.columns.names)
-        if {"REAL", "IMAG"} <= set(map(str.upper, names)):
-            raise InputError("it holds a_lm, not a power spectrum: take their spectrum with healpy.alm2cl")
-        # anafast records the NSIDE of the map that it was given.
-        is_whole_sky = table.data[names[0]].size == 12 * header.get("NSIDE", 0) ** 2
-        if is_whole_sky or names[0].upper() in ("PIXEL", "UNIQ"):
-            raise InputError("it is a map, not a power spectrum: take its spectrum with healpy.anafast")
-        values = np.stack([as_array(table.data[name], name).ravel() for name in names], axis=1).astype(float)
-    return text.Numbers(values, names, "C_l")  # HEALPix's own tools keep C_l in FITS.
+    found = fits.read_numbers(file, _require_spectrum)
+    if found is None:
+        raise InputError(f"{file.path} holds no table, so it is a FITS image or is cut short: pass a table")
+    return text.Numbers(*found, "C_l")  # HEALPix's own tools keep C_l in FITS.
 
 
 def _text_table(file: File) -> text.Numbers:
@@ -145,7 +150,7 @@ def _text_table(file: File) -> text.Numbers:
 
 
 def _settled(file: File, kind: str | None) -> Spectra:
-    is_fits = healpix.recognises(file)
+    is_fits = fits.recognises(file)
     saved = _fits_table(file) if is_fits else _text_table(file)
     names = ["" if name.isdecimal() else name for name in saved.names] or [""] * saved.values.shape[1]
     start, columns = find_multipoles(saved.values, names, indexed=saved.has_index)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import Array, as_array, shown
-from sphere_ec.domains.base import Domain
 from sphere_ec.domains.complex import Complex
 from sphere_ec.domains.indices import as_indices, faces_of, unique_rows
 from sphere_ec.domains.mesh import Mesh
@@ -111,8 +110,3 @@ def read_mesh(path: MeshSource) -> Mesh | Complex:
     surfaces = nilearn.hemispheres_of(path) or [_surface(source) for source in sources]
     with naming(" and ".join(str(s) for s in sources if isinstance(s, str | os.PathLike))):
         return joined(surfaces)
-
-
-def as_surface_domain(mesh: Any) -> Domain:
-    """What `read` takes as its mesh: anything that `read_mesh` does, or a Complex."""
-    return read_mesh(mesh)

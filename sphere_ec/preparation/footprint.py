@@ -8,9 +8,10 @@ import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
+from sphere_ec.domains.orderings import reordered
 from sphere_ec.domains.sphere import Sphere
 from sphere_ec.errors import InputError
-from sphere_ec.preparation.rings import reordered, rings_of
+from sphere_ec.preparation.rings import rings_of
 from sphere_ec.threads import spans, thread_map
 
 _WHOLE = frozen(np.empty(0, bool))

@@ -16,7 +16,7 @@ def piecewise_smoother(
     """A smoother of the whole domain, from that of each part's own domain."""
 
     def smooth(fields: Array) -> Array:
-        result = np.zeros_like(fields)
+        result = np.full_like(fields, np.nan)
         for part, smoother in zip(parts, smoothers, strict=True):
             own = np.zeros((len(fields), part.domain._size), fields.dtype)
             own[:, part.places] = fields[:, part.points]

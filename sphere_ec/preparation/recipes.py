@@ -24,6 +24,8 @@ from sphere_ec.results import plain
 Remove: TypeAlias = Literal["monopole", "dipole"]
 Polarization: TypeAlias = Literal["E", "B", "P2"]
 
+# For a recipe of one `fwhm`. None cannot say so, as a user might pass that for `scales`.
+NO_SCALES = object()
 # Planck 2015 XVI: each nside, with its FWHM in arcminutes.
 _PLANCK = {1024 >> step: 10 << step for step in range(7)}
 
@@ -115,7 +117,8 @@ def _check_beam(fwhm: Any, sphere: Sphere, nside: int, polarized: bool) -> Array
     beam = as_beam(fwhm, "fwhm", polarized=polarized)
     if not is_width(beam) and not beam[2 * polarized : 3 * nside].any():
         raise InputError(f"fwhm is a b_l that is 0 at every multipole which nside {nside} holds: use a finer nside")
-    if is_width(beam) and 0 < (pixels := beam[0] * nside / math.sqrt(np.pi / 3)) < 2:
+    pixels = beam[0] * nside / math.sqrt(np.pi / 3)
+    if is_width(beam) and 0 < pixels < 2:
         warn(f"fwhm is only {pixels:.2g} pixels, so the cut at multipole {3 * nside - 1} smooths as well")
     if beam.any() and not polarized and sphere._origin.component in ("Q", "U"):
         warn(
@@ -195,7 +198,7 @@ def as_recipe(
     domain: Domain,
     *,
     fwhm: Any = None,
-    scales: Any = ...,
+    scales: Any = NO_SCALES,
     remove: Any = None,
     polarization: Any = None,
     beam: Any = None,
@@ -214,8 +217,11 @@ def as_recipe(
         raise InputError(f"Q and U have no {remove} to remove, as their multipoles start at 2: leave remove out")
     own = NO_BEAM if beam is None else as_beam(beam, "beam", polarized=polarized)
 
-    checked = (Scale(None if fwhm is None else check_smoothing(domain, fwhm, polarized=polarized)),)
-    every = checked if scales is ... else _as_scales(scales, domain, own, polarized)
+    every: tuple[Scale, ...]
+    if scales is NO_SCALES:
+        every = (Scale(None if fwhm is None else check_smoothing(domain, fwhm, polarized=polarized)),)
+    else:
+        every = _as_scales(scales, domain, own, polarized)
     for scale in every:
         if scale.nside and scale.fwhm is not None:
             beam_change(scale.fwhm, own, 3 * scale.nside - 1, 2 * polarized)

@@ -1,4 +1,4 @@
-"""The rings of a HEALPix map: their layout, their Fourier coefficients, and the way to and from NESTED order."""
+"""The rings of a HEALPix map: their layout and their Fourier coefficients."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import scipy
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
+from sphere_ec.domains.orderings import ring_table
 from sphere_ec.threads import spans, thread_count, thread_map
 
 # Pairs of rings that are transformed together, and so stay in the cache.
@@ -47,21 +48,7 @@ def rings_of(nside: int) -> Rings:
 
     layout = ducc0.healpix.Healpix_Base(nside, "RING").sht_info()
     theta = layout.pop("theta")
-    table = np.stack([layout["ringstart"], layout["nphi"], layout["phi0"] > 0], axis=1).astype(np.int64)
-    return Rings(theta, layout, frozen(table))
-
-
-def reordered(sky: Array, nside: int, *, to_nest: bool, out: Array | None = None) -> Array:
-    """A flat map in the other order."""
-    side, source = min(nside, 128), frozen(sky)
-    target = np.empty_like(sky) if out is None else out
-    spread = np.bitwise_or.reduce([(np.arange(side) >> bit & 1) << 2 * bit for bit in range(7)])
-    table = rings_of(nside).table
-    thread_map(
-        lambda span: kernels.skies.reorder(source, target, to_nest, table, spread, *span),
-        spans(len(sky) // side**2, side**2),
-    )
-    return target
+    return Rings(theta, layout, ring_table(nside))
 
 
 class _SharedLongitudes:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sphere_ec.checks import Array, frozen
+from sphere_ec.domains.orderings import reordered
 from sphere_ec.domains.sphere import Sphere, nside_of
 from sphere_ec.errors import InputError
 from sphere_ec.memory import require_memory
@@ -23,7 +24,6 @@ from sphere_ec.preparation.beams import (
 from sphere_ec.preparation.footprint import Footprint, resampled
 from sphere_ec.preparation.harmonics import Harmonics, analyse
 from sphere_ec.preparation.recipes import Recipe, Scale
-from sphere_ec.preparation.rings import reordered
 from sphere_ec.threads import spans, thread_map
 
 T = TypeVar("T")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sphere_ec.checks import Array, as_option
 from sphere_ec.domains.fields import check_fields, drop_missing
 from sphere_ec.domains.sphere import Sphere
-from sphere_ec.errors import InputError, counted
+from sphere_ec.errors import InputError, counted, warn
 from sphere_ec.hints import FilePath
 from sphere_ec.preparation.recipes import Polarization, as_recipe, as_sphere
 from sphere_ec.preparation.skies import SkyPipeline
@@ -50,6 +50,8 @@ def polarization(
     if len(fields) != 2:
         remedy = "leave I out, with qu[1:]" if len(fields) == 3 else "pass one sky's, as [q, u]"
         raise InputError(f"qu holds {counted(len(fields), 'map')}, but Q and U are needed: {remedy}")
+    if sphere._origin.header.get("iau") and kind != "P2":
+        warn("the file follows the IAU's convention, in which U has the other sign: unless you have done so, negate U")
     sphere = as_sphere(drop_missing(fields).domain, "polarization")
     [[sky]] = SkyPipeline(sphere, recipe)(fields.values[np.newaxis])
     np.copyto(sky, np.nan, where=~sphere.mask)

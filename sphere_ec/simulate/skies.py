@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from sphere_ec.checks import Array, as_count, as_flag, as_reals, as_rng
 from sphere_ec.domains.base import Domain
+from sphere_ec.domains.orderings import reordered
 from sphere_ec.domains.sphere import Sphere
 from sphere_ec.domains.widths import FWHM_PER_SIGMA
 from sphere_ec.errors import InputError, warn
@@ -21,7 +22,6 @@ from sphere_ec.io import spectra
 from sphere_ec.memory import require_memory
 from sphere_ec.preparation import beams
 from sphere_ec.preparation.harmonics import Harmonics
-from sphere_ec.preparation.rings import reordered
 from sphere_ec.simulate.sample import Sample
 from sphere_ec.streams.sources import Draw, Draws
 from sphere_ec.theory.curvatures import as_spectrum, lkc_from_spectrum

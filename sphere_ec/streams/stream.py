@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import Any
 
 from sphere_ec.checks import as_flag
 from sphere_ec.errors import warn
 from sphere_ec.hints import Executor, FilePath
-from sphere_ec.progress import progress_bar
 from sphere_ec.streams.checkpoint import Checkpoint, key_of, settings_hash
 from sphere_ec.streams.tasks import Piece, Record, Task
 from sphere_ec.streams.workers import Finished, workers_for
@@ -47,15 +46,6 @@ class Stream:
                 turn += 1
             yield position, record
             del record
-
-    def collect(self, task: Task[Record], pieces: Iterable[Piece], label: str) -> list[Record]:
-        """All the records, in the order of the pieces, under a progress bar with that label."""
-        records = {}
-        with progress_bar(label, len(pieces) if isinstance(pieces, Sized) else None, self.progress) as advance:
-            for position, record in self.map(task, pieces):
-                records[position] = record
-                advance(1)
-        return [records[position] for position in sorted(records)]
 
     def _note(self, name: str, notes: list[str]) -> None:
         for note in notes:

@@ -112,3 +112,12 @@ def test_the_background_lies_where_its_affine_says(fields):
     # Within a voxel it goes on as between them: x rises to the right, and y upwards.
     np.testing.assert_allclose(np.diff(blocks, axis=3).mean(axis=(1, 3))[points >= 0], 2 / 4, atol=1e-3)
     np.testing.assert_allclose(np.diff(blocks, axis=1).mean(axis=(1, 3))[points >= 0], -30 / 4, atol=1e-3)
+
+
+def test_scans_out_of_the_tables_order_are_not_whitened_in_silence(folder, run, rng):
+    save(rng.normal(size=(32, *GRID.shape)).astype("f4"))
+    TABLE[["file", "visit"]].to_csv("scans.csv", index=False)
+    flags = "--design", "scans.csv", "--formula", "visit", "--contrast", "visit", "--ar", 1, "--method", "gkf", "--json"
+    assert run("glm", *FILES, *flags)["notes"] == []
+    [note] = run("glm", FILES[0], FILES[10], *FILES[1:10], *FILES[11:], *flags)["notes"]
+    assert "scan10.nii is given before scan01.nii" in note

@@ -261,3 +261,33 @@ def test_the_real_patches(data):
     found = heard(sec.read, flat / "patch.fits", column="U")[0][0]
     np.testing.assert_array_equal(found[0], fits.getdata(flat / "patch.fits", 2))
     np.testing.assert_array_equal(sec.read(flat / "convergence.fits")[0][0], fits.getdata(flat / "convergence.fits"))
+
+
+def test_several_values_a_pixel_do_not_pass_for_a_finer_map():
+    files.table("vectors.fits", [("COUNTS", "4D", SKY.reshape(-1, 4))], ORDERING="RING")
+    with pytest.raises(sec.InputError, match="4 values in each row.*maps of nside 4.*nside=8"):
+        sec.read("vectors.fits")
+    np.testing.assert_array_equal(sec.read("vectors.fits", nside=8)[0][0], SKY)
+    long_rows = np.tile(SKY, 16)
+    files.table("long.fits", [("T", "1024D", long_rows.reshape(12, 1024))], ORDERING="RING")
+    np.testing.assert_array_equal(sec.read("long.fits")[0][0], long_rows)
+
+
+@pytest.mark.parametrize("nside", [1, 2, 8, 256])
+def test_a_later_file_is_put_in_the_first_ones_ordering(nside):
+    ring = np.arange(12.0 * nside**2)
+    nested = healpy.reorder(ring, r2n=True)
+    healpy.write_map("ring.fits", ring, dtype="f8")
+    healpy.write_map("nested.fits", nested, nest=True, dtype="f8")
+    np.save("ring.npy", ring.astype(">i4"))
+    np.testing.assert_array_equal(heard(sec.read, ["ring.fits", "nested.fits"])[0][0], [ring] * 2)
+    fields = heard(sec.read, ["nested.fits", "ring.fits", "ring.npy"], nest=False)[0][0]
+    np.testing.assert_array_equal(fields, [nested] * 3)
+
+
+def test_e_and_b_of_a_file_in_the_iaus_convention_are_not_given_in_silence():
+    table("iau.fits", {"Q": SKY, "U": -SKY[::-1]}, POLCCONV="IAU", **RING)
+    (q, sphere), (u, _) = sec.read("iau.fits", column="Q"), sec.read("iau.fits", column="U")
+    with pytest.warns(sec.DataWarning, match="IAU.*negate U"):
+        sec.polarization([q[0], u[0]], sphere, "E")
+    np.testing.assert_allclose(sec.polarization([q[0], u[0]], sphere, "P2"), SKY**2 + SKY[::-1] ** 2)

@@ -96,7 +96,8 @@ def test_a_stream_runs_and_keeps_any_task(folder):
     def run(exponent, count, executor=None):
         stream = Stream(executor, checkpoint="kept")
         with pytest.warns(sec.DataWarning) as caught:
-            records = stream.collect(Powers(exponent), [Number(k) for k in range(count)], "Numbers")
+            finished = dict(stream.map(Powers(exponent), [Number(k) for k in range(count)]))
+        records = [finished[k] for k in range(count)]
         assert [str(note.message) for note in caught] == ["number 1 is odd"]
         assert [record["power"] for record in records] == [k**exponent for k in range(count)]
         np.testing.assert_array_equal(records[0]["odd"], np.float32([[np.nan, -np.inf]]), strict=True)

@@ -47,7 +47,7 @@ def test_a_forked_pool_works_after_the_parent_has_used_threads_and_a_thread_may_
         serial, power = sec.compare(skies[0], skies[1:], sphere, fwhm=0.1).z, Transform()(pieces[0])
         with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
             print(np.allclose(sec.compare(skies[0], skies[1:], sphere, fwhm=0.1, executor=pool).z, serial))
-            print(np.allclose(Stream(pool).collect(Transform(), pieces, ""), power))
+            print(np.allclose([record for _, record in Stream(pool).map(Transform(), pieces)], power))
 
         fields = np.array(skies).repeat(4, axis=0)
         expected = sec.hpe(fields, sphere, standardize="each").lkc

@@ -12,7 +12,7 @@ import numpy as np
 
 from sphere_ec.blas import single_threaded_blas
 from sphere_ec.errors import warn
-from sphere_ec.inference.assumptions.base import FAILED_CHECK, Assumed, Check
+from sphere_ec.inference.assumptions.base import Assumed, Check
 from sphere_ec.inference.assumptions.dependence import check_dependence
 from sphere_ec.inference.assumptions.sample import Sample, by_group, within_blocks
 from sphere_ec.inference.assumptions.shape import check_shape
@@ -51,5 +51,5 @@ def check_assumptions(residuals: Residuals, contrast: Contrast, assumed: Assumed
         checks = tuple(_checks(sample, assumed))
     for check in checks:
         if not check.passed:
-            warn(f"{FAILED_CHECK}{check.name} failed: {check.advice}")
+            warn(check.warning, urgent=True)
     return checks

@@ -7,8 +7,6 @@ from typing import Any, Literal
 
 from sphere_ec.checks import Array
 
-# How the warning of a failed check of assumptions starts.
-FAILED_CHECK = "the check of "
 NOMINAL = 0.05
 # A check fails where a test at the nominal family-wise error is likely to have this one or more.
 TOO_HIGH = 0.1
@@ -63,6 +61,11 @@ class Check:
     advice: str = ""
     rows: tuple[int, ...] = ()
     evidence: Array | None = field(default=None, compare=False)
+
+    @property
+    def warning(self) -> str:
+        """What is said if it has failed."""
+        return f"the check of {self.name} failed: {self.advice}"
 
     def record(self) -> dict[str, Any]:
         """A row of the table of checks."""

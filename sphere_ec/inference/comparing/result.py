@@ -180,11 +180,12 @@ class Comparison(Result):
     def _method_rows(self) -> list[tuple[str, str]]:
         simulated, steps = self.simulated, self._recipe.steps()
         method = f"hpe, standardize={simulated.standardize}, {counted(simulated.n, 'simulation')}"
-        return [("method", method)] + [("prepared", ", ".join(steps))] * bool(steps)
+        return [("method", method), ("prepared", ", ".join(steps))] if steps else [("method", method)]
 
     def _threshold_rows(self) -> list[tuple[str, str]]:
-        rows = [(f"Gaussian {label}", text) for label, text in self.simulated._threshold_rows(0.05)]
-        rows = [] if self._recipe.polarization == "P2" else rows
+        rows = []
+        if self._recipe.polarization != "P2":
+            rows += [(f"Gaussian {label}", text) for label, text in self.simulated._threshold_rows(0.05)]
         if self._simulated_threshold is not None:
             rows.append(("their maxima", f"5% of the simulations pass {self._simulated_threshold:.2f} sd"))
         return rows
@@ -198,7 +199,8 @@ class Comparison(Result):
             )
         labels = {"lkc": "LKCs", "ec": "EC curve"}
         rows += [(f"p, {labels.get(name, name)}", f"{p:.3g}") for name, p in self._p_values.items()]
-        rows += [("p, joint", f"{self._joint_p_value:.3g}")] * bool(self._further)
+        if self._further:
+            rows.append(("p, joint", f"{self._joint_p_value:.3g}"))
         return rows + self._threshold_rows()
 
     def _content(self) -> dict[str, Any]:

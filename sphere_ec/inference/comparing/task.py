@@ -99,8 +99,10 @@ class ComparisonTask(PreparedTask[Measures]):
 
     def settings(self) -> list[Array | str]:
         settings = [json.dumps(plain([self.recipe.scales[0].fwhm, self.curves])), *self.preparation()]
-        further = {"statistics": [statistic.identity for statistic in self.statistics], "levels": self.levels}
-        return settings + [json.dumps(plain(further))] * bool(self.statistics)
+        if self.statistics:
+            further = {"statistics": [statistic.identity for statistic in self.statistics], "levels": self.levels}
+            settings.append(json.dumps(plain(further)))
+        return settings
 
     def encode(self, record: list[Measures] | Gaps) -> dict[str, Any] | None:
         if isinstance(record, Gaps):

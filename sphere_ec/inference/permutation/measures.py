@@ -10,6 +10,7 @@ import numpy as np
 from sphere_ec import kernels
 from sphere_ec.checks import Array
 from sphere_ec.inference.scores import z_scores
+from sphere_ec.inference.statistic_map import forming_level
 from sphere_ec.theory.fields import FisherF, StudentT
 from sphere_ec.threads import spans, thread_map
 from sphere_ec.topology.graph import PointGraph, Powers
@@ -50,7 +51,7 @@ class Measures:
     @cached_property
     def level(self) -> float:
         """The statistic at which clusters form."""
-        return np.inf if self.forming_p is None else float(self.field._quantile(self.forming_p / len(self.signs)))
+        return np.inf if self.forming_p is None else forming_level(self.forming_p, self.field, len(self.signs))
 
     def settings(self) -> list[Array | str]:
         """All that the measures depend on."""

@@ -45,7 +45,7 @@ class Null:
 
 
 @dataclass(frozen=True)
-class Resamples:
+class Outcomes:
     """What was kept of each resample: a row of `maxima`, with the `COLUMNS`, and whether it repeats the observation.
 
     `is_single` says that they were worked out in single precision.

@@ -12,7 +12,7 @@ from sphere_ec.checks import Array, as_option
 from sphere_ec.domains.describing import counted_points, picture_of
 from sphere_ec.errors import InputError, counted
 from sphere_ec.inference.permutation.measures import Measures
-from sphere_ec.inference.permutation.ranks import Null, Resamples
+from sphere_ec.inference.permutation.ranks import Null, Outcomes
 from sphere_ec.inference.statistic_map import Clusters, StatisticMap, as_alpha
 from sphere_ec.models.contrasts import Contrast
 from sphere_ec.models.design import Design
@@ -69,7 +69,7 @@ class PermutationTest(StatisticMap):
     exact: bool
     _plan: Plan
     _measures: Measures
-    _resamples: Resamples
+    _outcomes: Outcomes
 
     @cached_property
     def _nulls(self) -> dict[str, Null]:
@@ -77,7 +77,7 @@ class PermutationTest(StatisticMap):
         of_clusters = () if self._measures.forming_p is None else ("extent", "mass", "count")
         of_tfce = () if self.tfce is None else ("tfce",)
         kinds = ("peak", *of_clusters, *of_tfce)
-        return {kind: self._resamples.null(kind, self._largest(kind), self.exact) for kind in kinds}
+        return {kind: self._outcomes.null(kind, self._largest(kind), self.exact) for kind in kinds}
 
     @property
     def _kinds(self) -> list[Kind]:
@@ -221,6 +221,12 @@ class PermutationTest(StatisticMap):
     def _smallest_p(self, kind: str) -> float:
         return float(self._nulls[kind].p(np.array(self._largest(kind))))
 
+    def _kind_row(self, kind: Kind, alpha: float) -> tuple[str, str]:
+        threshold = self.threshold(alpha, kind=kind)
+        found = f"{number(threshold)}; {self._significant(kind, alpha)}" if threshold < np.inf else "out of reach"
+        text = f"{found}; smallest p {self._smallest_p(kind):.2g}"
+        return ("threshold", text) if kind == "peak" else (NAMES[kind], f"threshold {text}")
+
     def _rows(self, alpha: float = 0.05) -> list[tuple[str, str]]:
         plan, field = self._plan, self._field
         name = (
@@ -234,14 +240,7 @@ class PermutationTest(StatisticMap):
             self._statistic_row(name),
             ("resamples", f"{'all ' * self.exact}{self.n_resamples:,} {plan.scheme}; family-wise error {alpha:g}"),
         ]
-        for kind in self._kinds:
-            threshold = self.threshold(alpha, kind=kind)
-            found = f"{number(threshold)}; {self._significant(kind, alpha)}" if threshold < np.inf else "out of reach"
-            label = "threshold" if kind == "peak" else NAMES[kind]
-            rows.append(
-                (label, f"{'' if kind == 'peak' else 'threshold '}{found}; smallest p {self._smallest_p(kind):.2g}")
-            )
-        return [*rows, self._checks_row()]
+        return [*rows, *(self._kind_row(kind, alpha) for kind in self._kinds), self._checks_row()]
 
     def _content(self, alpha: float = 0.05) -> dict[str, Any]:
         return self._content_with(self.peaks(alpha), self.clusters() if "extent" in self._nulls else None)

@@ -18,7 +18,7 @@ from sphere_ec.inference.assumptions import Assumed
 from sphere_ec.inference.permutation.arrangements import Flips
 from sphere_ec.inference.permutation.measures import COLUMNS, Measures
 from sphere_ec.inference.permutation.observing import Observed, observe
-from sphere_ec.inference.permutation.ranks import Resamples
+from sphere_ec.inference.permutation.ranks import Outcomes
 from sphere_ec.inference.permutation.resampling import PIECE, Resampling, block_size, runs_of
 from sphere_ec.inference.permutation.result import PermutationTest, Plan
 from sphere_ec.inference.permutation.schemes import FreedmanLane, Scheme, WildBootstrap
@@ -134,7 +134,7 @@ def permutation_test(
         _checks=observed.checks,
         _plan=Plan(model, tested, scheme.name, _n_labels(group_codes), _n_labels(block_codes), reused),
         _measures=measures,
-        _resamples=Resamples(maxima, is_observation, is_single=checked.values.dtype == np.float32),
+        _outcomes=Outcomes(maxima, is_observation, is_single=checked.values.dtype == np.float32),
     )
 
 

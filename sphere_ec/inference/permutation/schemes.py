@@ -114,9 +114,9 @@ class FreedmanLane(Scheme):
     def repeats(self, arrangements: Array) -> Array:
         tested = len(self._hypothesis.tested)
         overlap = self.arrangements.apply(arrangements, self._basis) @ self._basis.T
-        kept = (overlap[:, :tested, :tested] ** 2).sum(axis=(1, 2)) + (overlap[:, tested:, tested:] ** 2).sum(
-            axis=(1, 2)
-        )
+        # The observation recurs where the tested rows and the null model's each keep their span.
+        of_tested, of_null = overlap[:, :tested, :tested], overlap[:, tested:, tested:]
+        kept = (of_tested**2).sum(axis=(1, 2)) + (of_null**2).sum(axis=(1, 2))
         direction = 1 if self._hypothesis.is_f else np.sign(overlap[:, 0, 0])
         return np.where(kept > self.rows - 1e-10, direction, 0).astype(np.int8)
 

@@ -14,6 +14,11 @@ from sphere_ec.topology.graph import PointGraph
 _MOST_EDGES = 4096
 
 
+def _coordinates(domain: Domain, points: Array) -> Array:
+    columns = positions(domain, points)
+    return np.array([columns[axis] for axis in "xyz" if axis in columns])
+
+
 def _fwhm(graph: PointGraph, part: Array, domain: Domain, values: Array, null: Array) -> float:
     """From the null model's residuals along a sample of a part's edges. Rearranging the fields would not change it."""
     starts = graph.starts.astype(np.int64)
@@ -25,11 +30,9 @@ def _fwhm(graph: PointGraph, part: Array, domain: Domain, values: Array, null: A
     others = graph.neighbours[starts[chosen] + np.arange(len(chosen)) % degrees[chosen]]
     ends = graph.points[chosen], graph.points[others]
     here, there = (residual_tiles(values, points, null, len(points))[0] for points in ends)
-    start, stop = (
-        [columns[axis] for axis in "xyz" if axis in columns] for columns in (positions(domain, p) for p in ends)
-    )
-    moved = np.linalg.norm(here - there, axis=0).sum()
-    return float(RATE_AT_UNIT_FWHM * np.linalg.norm(np.subtract(start, stop), axis=0).sum() / max(moved, 1e-6))
+    start, stop = (_coordinates(domain, points) for points in ends)
+    moved, length = np.linalg.norm(here - there, axis=0).sum(), np.linalg.norm(start - stop, axis=0).sum()
+    return float(RATE_AT_UNIT_FWHM * length / max(moved, 1e-6))
 
 
 def comparable(graph: PointGraph, domain: Domain, values: Array, null: Array) -> PointGraph:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sphere_ec.checks import as_count
+import numpy as np
+
+from sphere_ec.checks import Array, as_array, as_count
 from sphere_ec.domains.grid import Grid
 from sphere_ec.domains.sphere import MAX_NSIDE, Sphere
 from sphere_ec.errors import InputError
@@ -20,16 +22,21 @@ SUFFIXES = (".fits", ".fits.gz", ".fit")
 
 
 def recognises(file: File) -> bool:
-    return healpix.recognises(file)
+    return file.head.startswith(b"SIMPLE  =")
+
+
+def _is_table(hdu: Any) -> bool:
+    return "TABLE" in card(hdu.header, "XTENSION")
 
 
 def _whole_extensions(file: File, hdus: Any) -> tuple[list[Any], InputError | None]:
     """The extensions up to any that is cut short, and the error for that one."""
     whole: list[Any] = []
     for hdu in hdus:
-        healpix.refuse_coverage_map(hdu.header)
-        if "NSIDE" in hdu.header:
-            as_count(hdu.header["NSIDE"], "NSIDE", most=MAX_NSIDE)
+        if card(hdu.header, "PIXTYPE") == "HEALSPARSE":  # Its arrays would pass for images.
+            raise InputError(
+                "it is a HealSparse coverage map, not a HEALPix table: convert it with generate_healpix_map"
+            )
         place = hdu.fileinfo()
         try:
             file.require(place["datLoc"] + place["datSpan"])
@@ -54,18 +61,34 @@ def _opened(file: File) -> Iterator[Any]:
             hdus.close(closed=False)
 
 
+def read_numbers(file: File, is_wanted: Callable[[Any], bool]) -> tuple[Array, list[str]] | None:
+    """The columns, side by side, and the names of the first table that is wanted; None if there is none."""
+    with _opened(file) as hdus:
+        whole, cut = _whole_extensions(file, hdus)
+        for table in filter(_is_table, whole):
+            if is_wanted(table):
+                names = list(table.columns.names)
+                columns = [as_array(table.data[name], name).ravel() for name in names]
+                return np.stack(columns, axis=1).astype(float), names
+    if cut:
+        raise cut
+    return None
+
+
 def load(file: File, options: Options) -> Data:
     with _opened(file) as hdus:
         whole, cut = _whole_extensions(file, hdus)
+        for hdu in whole:
+            if "NSIDE" in hdu.header:
+                as_count(hdu.header["NSIDE"], "NSIDE", most=MAX_NSIDE)
         pictures = {k: hdu for k, hdu in enumerate(whole) if hdu.is_image and hdu.shape and all(hdu.shape)}
-        tables = {
-            k: hdu for k, hdu in enumerate(whole) if k not in pictures and "TABLE" in card(hdu.header, "XTENSION")
-        }
+        tables = {k: hdu for k, hdu in enumerate(whole) if k not in pictures and _is_table(hdu)}
         skies = {k: table for k, table in tables.items() if healpix.is_sky(table, surely=bool(pictures))}
         if cut and not (skies and options.column is None):
             raise cut
         if skies or (tables and not pictures):
-            return healpix.sky_of(skies or dict([next(iter(tables.items()))]), whole[0].header, options)
+            # If none is a map, the first is read all the same, which says why not.
+            return healpix.sky_of(skies or {min(tables): tables[min(tables)]}, whole[0].header, options)
         if pictures:
             return images.image_of(pictures, options)
     raise InputError("it holds no table and no image, so it is empty or cut short: copy or save it again")

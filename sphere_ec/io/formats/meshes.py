@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sphere_ec.domains.simplicial import faces_of
+from sphere_ec.domains.indices import faces_of
 from sphere_ec.errors import InputError
 from sphere_ec.io.content import Data, Options, Surface
 from sphere_ec.io.files import File

@@ -137,13 +137,6 @@ def read_numbers(file: File) -> Numbers:
     return Numbers(values, names, " ".join(map(" ".join, above)), header)
 
 
-def numeric_table(file: File) -> tuple[Array, list[str], str]:
-    """The numbers as rows but for an index, the columns' names (empty without a header), and the text above."""
-    table = read_numbers(file)
-    first = int(table.has_index)
-    return table.values[:, first:], table.names[first:], table.heading
-
-
 def _some(words: list[str]) -> str:
     return ", ".join(words if len(words) < 5 else [*words[:3], "...", words[-1]])
 
