@@ -173,8 +173,8 @@ def compare(
             from sphere_ec.report.comparisons import compare_section, scales_sections
 
             if several:
-                return scales_sections(rows, many, lambda position: _as_analysed(task, piece, position))
-            return [compare_section("Results", rows, test, _as_analysed(task, piece, 0), common.smooth)]
+                return scales_sections(rows, many, lambda position: _as_analysed(task, piece, position), drawn)
+            return [compare_section("Results", rows, test, _as_analysed(task, piece, 0), drawn)]
 
         def record() -> dict[str, Any]:
             return (many if several else test).to_dict() | ({"drawn": drawn[0]} if drawn else {})

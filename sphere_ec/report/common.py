@@ -8,6 +8,8 @@ from functools import partial
 from sphere_ec.checks import Array
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.describing import counted_points
+from sphere_ec.domains.grid import Grid
+from sphere_ec.domains.sphere import Sphere
 from sphere_ec.estimators.estimate import LKCEstimate
 from sphere_ec.report.page import Illustration
 
@@ -22,9 +24,16 @@ STANDARDISED = {
 }
 
 
-def region(domain: Domain, smooth: str | None) -> str:
+def smoother_of(domain: Domain) -> str:
+    """What smooths a field on this domain, in words."""
+    if isinstance(domain, Grid | Sphere):
+        return "a Gaussian kernel"
+    return "diffusion along the mesh, matched to a Gaussian kernel"
+
+
+def region(domain: Domain, smooth: str | None = None) -> str:
     """The sentences on the search region and its smoothing."""
-    smoothing = f" Data were smoothed within it by a Gaussian kernel of FWHM {smooth}." if smooth else ""
+    smoothing = f" Data were smoothed within it by {smoother_of(domain)} of FWHM {smooth}." if smooth else ""
     return (
         f"The search region had {counted_points(domain.n_points, domain)} and an Euler characteristic of "
         f"{domain.euler_characteristic}.{smoothing}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,12 +10,15 @@ import pandas
 from matplotlib.figure import Figure
 
 from sphere_ec.checks import Array
+from sphere_ec.domains.base import Domain
+from sphere_ec.domains.sphere import Sphere
 from sphere_ec.errors import counted
 from sphere_ec.inference.comparing.result import Comparison
 from sphere_ec.inference.comparing.scales import ScaleComparison
 from sphere_ec.plots.comparisons import Drawing, in_rows
+from sphere_ec.preparation.beams import beam_text, is_width
 from sphere_ec.preparation.recipes import Recipe
-from sphere_ec.report.common import STANDARDISED, Rows, region
+from sphere_ec.report.common import STANDARDISED, Rows, region, smoother_of
 from sphere_ec.report.page import Illustration, Section
 
 _NAMES = {
@@ -60,7 +63,22 @@ def _tables(test: Comparison) -> dict[str, pandas.DataFrame]:
     return {"tests": test.tests, **tables, "statistics": pandas.concat(parts, ignore_index=True)} if parts else tables
 
 
-def _preparation(recipe: Recipe) -> str:
+def _smoothing(recipe: Recipe, domain: Domain) -> list[str]:
+    """Of the scales that keep the maps' resolution."""
+    widths, has_window = [], False
+    for scale in recipe.scales:
+        if scale.nside or scale.fwhm is None or not scale.filters:
+            continue
+        if isinstance(domain, Sphere) and not is_width(scale.fwhm):
+            has_window = True
+        else:
+            widths.append(scale.label(domain))
+    within = "" if recipe.inpainted or recipe.polarization else " within the mask"
+    smoothed = f"Fields were smoothed{within} by {smoother_of(domain)} of FWHM {' or '.join(widths)}."
+    return [smoothed] * bool(widths) + ["Fields were filtered in harmonic space by the given window b_l."] * has_window
+
+
+def _preparation(recipe: Recipe, domain: Domain) -> str:
     sentences = []
     if recipe.remove:
         terms = "monopole and dipole were" if recipe.remove == "dipole" else "mean was"
@@ -68,24 +86,30 @@ def _preparation(recipe: Recipe) -> str:
     if recipe.polarization:
         made = "Q^2 + U^2" if recipe.polarization == "P2" else f"the scalar map of the {recipe.polarization} modes"
         sentences.append(f"The field was {made}, from Q and U as a field of spin 2.")
-    if any(scale.nside for scale in recipe.scales):
-        sentences.append(
-            "Maps were degraded in harmonic space, by the new beam and pixel window over the old ones. The mask was "
-            "degraded likewise, and kept where it was above 0.9."
-        )
+    degrades = any(scale.nside for scale in recipe.scales)
     if recipe.inpainted:
         sentences.append("Whole maps were transformed, with their values under the mask.")
-    elif recipe.polarization or any(scale.nside for scale in recipe.scales):
-        sentences.append(f"Masked pixels were first set to {'0' if recipe.polarization else 'the mean of the rest'}.")
+    elif recipe.polarization:
+        sentences.append("Masked pixels were set to 0 before each transform.")
+    elif degrades:
+        sentences.append("For degrading, masked pixels were set to the mean of the rest.")
+    sentences += _smoothing(recipe, domain)
+    if degrades:
+        own = "taken to be none" if recipe.beam is None else beam_text(recipe.beam)
+        sentences.append(
+            f"Maps were degraded in harmonic space, by replacing their beam ({own}) and pixel window with the new "
+            "ones. The mask was degraded likewise, and kept where it was above 0.9."
+        )
     return "".join(f" {sentence}" for sentence in sentences)
 
 
-def _methods(test: Comparison) -> str:
-    """Of one scale or of each, without the p-values."""
+def _methods(test: Comparison, drawn: Sequence[str]) -> str:
+    """Of one scale or of each, without the p-values. `drawn` describes any skies that the command drew."""
     simulated, levels = test.simulated, test._statistic_levels
-    text = (
-        f"The observation and {counted(simulated.n, 'simulation')} were treated alike.{_preparation(test._recipe)}"
-        f"{STANDARDISED[simulated.standardize]} Each one's Euler characteristic curve was counted exactly, and its "
+    text = "".join(f"The simulations were {line}. " for line in drawn) + (
+        f"The observation and {counted(simulated.n, 'simulation')} were treated alike."
+        f"{_preparation(test._recipe, test.domain)}{STANDARDISED[simulated.standardize]}"
+        " Each one's Euler characteristic curve was counted exactly, and its "
         "Lipschitz-Killing curvatures found by Hermite projection (Telschow et al. 2023). The observation was ranked "
         "among the simulations by the Mahalanobis distance of its curvatures, and by its curve's largest standardised "
         "departure at any level."
@@ -93,10 +117,9 @@ def _methods(test: Comparison) -> str:
     if test._further:
         names = " and its ".join(_NAMES.get(name, name) for name in test._further)
         text += (
-            f" It was also ranked by its {names}. These took "
-            f"each field less its own mean and over its own standard deviation, at {counted(len(levels), 'level')} "
-            f"from {levels.min():g} to {levels.max():g}, and ranked it by a Mahalanobis distance with shrunk "
-            "correlations."
+            f" It was also ranked by its {names}, using a Mahalanobis distance with shrunk correlations. For these, "
+            f"each field was brought to mean 0 and variance 1, and measured at {counted(len(levels), 'level')} from "
+            f"{levels.min():g} to {levels.max():g}."
         )
     return text
 
@@ -130,16 +153,18 @@ def _statistics_figures(test: Comparison, *others: Drawing) -> list[Illustration
     return [Illustration(caption, partial(in_rows, drawings=drawings, columns=columns), size)]
 
 
-def compare_section(title: str, rows: Rows, test: Comparison, observed: Array, smooth: str | None) -> Section:
+def compare_section(title: str, rows: Rows, test: Comparison, observed: Array, drawn: Sequence[str]) -> Section:
     """A comparison, with the observed map as it was analysed."""
     found = ", ".join(f"{p:.3g} for the {_NAMES.get(name, name)}" for name, p in test._p_values.items())
-    methods = f"{region(test.domain, smooth)} {_methods(test)} The p-values were {found}.{_JOINT}"
+    methods = f"{region(test.domain)} {_methods(test, drawn)} The p-values were {found}.{_JOINT}"
     figures = [Illustration(_MAP, partial(test._draw, observed), (10, 7)), *_statistics_figures(test)]
     finding = _finding(test._joint_p_value, *_least(test), test.simulated.n)
     return Section(title, rows, methods, _tables(test), figures, _LEGENDS, finding=finding)
 
 
-def scales_section(title: str, rows: Rows, many: ScaleComparison, observed_at: Callable[[int], Array]) -> Section:
+def scales_section(
+    title: str, rows: Rows, many: ScaleComparison, observed_at: Callable[[int], Array], drawn: Sequence[str] = ()
+) -> Section:
     """All the scales together. `observed_at` makes the observed map at a scale's position."""
     each = [_tables(test) for test in many.comparisons]
     tables = {"tests": many.tests}
@@ -147,30 +172,33 @@ def scales_section(title: str, rows: Rows, many: ScaleComparison, observed_at: C
         stacked = pandas.concat([own[name] for own in each], keys=many._scales, names=["scale", "row"])
         tables[name] = stacked.reset_index("scale").reset_index(drop=True)
     oddest = int(np.argmin([test._joint_p_value for test in many.comparisons]))
+    shown, why = (oddest, ", the scale with the smallest joint p") if many.p_value <= 0.05 else (0, "")
     lowest = int(np.argmin([_least(test)[0] for test in many.comparisons]))
     least, where = _least(many.comparisons[lowest])
 
-    def draw_oddest(figure: Figure) -> Figure:
-        return many.comparisons[oddest]._draw(observed_at(oddest), figure)
+    def draw_shown(figure: Figure) -> Figure:
+        return many.comparisons[shown]._draw(observed_at(shown), figure)
 
     size = 3 + 0.9 * len(many._table[0]), 1 + 0.45 * len(many._scales)
     figures = [
         Illustration(
             "The p of each test alone; bold at 0.05 or less.", lambda figure: many.plot(figure.subplots()), size
         ),
-        Illustration(f"At {many._scales[oddest]}, the scale with the smallest joint p. {_MAP}", draw_oddest, (10, 7)),
+        Illustration(f"At {many._scales[shown]}{why}. {_MAP}", draw_shown, (10, 7)),
     ]
     first = many.comparisons[0]
-    methods = f"Fields were tested at {'; '.join(many._scales)}. {_methods(first)}{_JOINT}"
+    methods = f"Fields were tested at {'; '.join(many._scales)}. {_methods(first, drawn)}{_JOINT}"
     finding = _finding(many.p_value, least, f"{where} at {many._scales[lowest]}", first.simulated.n)
     return Section(title, rows, methods, tables, figures, _LEGENDS, finding=finding)
 
 
-def scales_sections(rows: Rows, many: ScaleComparison, observed_at: Callable[[int], Array]) -> list[Section]:
+def scales_sections(
+    rows: Rows, many: ScaleComparison, observed_at: Callable[[int], Array], drawn: Sequence[str]
+) -> list[Section]:
     """All the scales together, and then each."""
-    sections = [scales_section("All scales", rows, many, observed_at)]
+    sections = [scales_section("All scales", rows, many, observed_at, drawn)]
     for scale, test in zip(many._scales, many.comparisons, strict=True):
         own_rows = [row for row in test._rows() if row not in test._method_rows()]
         own_figures = _statistics_figures(test, partial(test.plot, kind="residual"))
-        sections.append(Section(f"At {scale}", own_rows, f"{scale}. {region(test.domain, None)}", figures=own_figures))
+        sections.append(Section(f"At {scale}", own_rows, f"At {scale}: {region(test.domain)}", figures=own_figures))
     return sections

@@ -28,7 +28,7 @@ def curve_section(
     )
     figures = [
         Illustration.of_axes("The Euler characteristic of the set at or above each level.", plot),
-        map_figure("The first field.", first, domain),
+        map_figure("The first field." if len(curves) > 1 else "The field.", first, domain),
     ]
     finding = ""
     if len(levels):

@@ -26,10 +26,13 @@ _ESTIMATORS = {
 def lkc_section(rows: Rows, estimate: LKCEstimate, alpha: float, fields: Array | None, smooth: str | None) -> Section:
     """An estimate, with its fields if they are in memory."""
     columns = {"lkc": estimate.lkc, "se": estimate.se, "mc_se": estimate.mc_se, "resels": estimate.resels}
+    draws = f"from {estimate.n_boot:,} draws" if estimate.n_boot else "as the exact limit of many draws"
+    bootstrap = f" The bootstrap's mean was taken {draws}." * (estimate.method == "bhpe")
     methods = (
         f"{region(estimate.domain, smooth)}{STANDARDISED[estimate.standardize]} Lipschitz-Killing curvatures were "
-        f"estimated from {counted(estimate.n, 'field')} by {_ESTIMATORS[estimate.method]}. The threshold is the level "
-        f"at which the expected Euler characteristic of a Gaussian field with these curvatures is {alpha:g}."
+        f"estimated from {counted(estimate.n, 'field')} by {_ESTIMATORS[estimate.method]}.{bootstrap} The threshold "
+        "is the level at which the expected Euler characteristic of a Gaussian field with these curvatures is "
+        f"{alpha:g}."
     )
     caption = "The expected Euler characteristic of a Gaussian field with the estimated curvatures."
     figures = [

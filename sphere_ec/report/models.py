@@ -34,13 +34,14 @@ def _legends(findings: Findings) -> dict[str, str]:
     unit, dimensions = unit_of(domain), np.unique(point_dimensions(domain)[domain.mask.ravel()])
     powers = " or ".join(f"{unit}{_POWERS.get(dim, f'^{dim}')}" for dim in dimensions).replace("rad²", "sr")
     where = f" x, y and z are in {unit}." if unit and "x" in clusters else ""
-    formed = f"Formed where the statistic passes {clusters.attrs['forming_threshold']:.3g}."
+    formed = f"All clusters beyond {findings.label} = {clusters.attrs['forming_threshold']:.3g}, significant or not."
     formed += f" Size is in {powers}." if unit and "size" in clusters else ""
     if isinstance(findings, Resampled):
-        tests = "p is that of the extent, mass_p that of the mass, and peak_p that of the highest point"
+        tests = "p tests the extent, mass_p the mass, and peak_p the height of the highest point"
+        tests += " (tfce_p its TFCE)" * ("tfce_p" in clusters)
         count = f" The set-level p of so many clusters is {clusters['set_p'][0]:.2g}." if len(clusters) else ""
     else:
-        tests, count = "p is that of the size in resels, and peak_p that of the highest point", ""
+        tests, count = "p tests the size in resels, and peak_p the height of the highest point", ""
     return {
         "peaks": f"p is corrected for the search over the whole domain.{where} The effect size is the effect over the "
         "standard deviation of the errors.",
@@ -113,7 +114,8 @@ def _diagnostics(findings: Findings) -> list[Illustration]:
     if {"odd rows", "dependent rows"} <= set(drawn):
         caption = (
             "The checks, from residuals pooled over the domain. Left: a field far from 1 is unlike the others. "
-            "Right: strong colour marks those that depend on one another."
+            "Right: blocks or stripes of red mark those that depend on one another. Scattered colour can be chance, "
+            "so go by the table."
         )
         figures.append(
             Illustration(caption, partial(_draw_checks, drawn["odd rows"], drawn["dependent rows"]), (9, 3.5))

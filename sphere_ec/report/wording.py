@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from sphere_ec.domains.describing import counted_points
+from sphere_ec.domains.describing import counted_points, unit_of
+from sphere_ec.domains.grid import Grid
 from sphere_ec.errors import counted
 from sphere_ec.report.findings import Findings, Parametric, Resampled
 from sphere_ec.results import numbers
 
 _CORRECTIONS = {
-    "lattice": "the expected Euler characteristic of the sampled field itself, given the residuals, which assumes "
-    "independent Gaussian errors but no stationarity",
+    "lattice": "the expected Euler characteristic of the sampled field given the residuals, which assumes "
+    "independent Gaussian errors but not stationarity",
     "gkf": "the Gaussian kinematic formula, with those curvatures",
     "bonferroni": "Bonferroni's inequality",
     "fdr": "the step-up procedure over all points (Benjamini and Hochberg 1995)",
@@ -36,7 +37,8 @@ def _strongest(findings: Findings) -> str:
     axes = next(axes for axes in _POSITIONS if axes[0] in peak)
     place = {axis: f"{peak[axis]:.0f}" if peak[axis] % 1 == 0 else f"{peak[axis]:.3g}" for axis in axes if axis in peak}
     region = f", in {peak['region']}" if peak.get("region", "unlabelled") != "unlabelled" else ""
-    return f"The strongest peak has {value}, at {', '.join(place)} = {', '.join(place.values())}{region}."
+    unit = " mm" if axes[0] == "x" and unit_of(test.domain) == "mm" else ""
+    return f"The strongest peak has {value}, at {', '.join(place)} = {', '.join(place.values())}{unit}{region}."
 
 
 def finding(findings: Findings, question: str) -> str:
@@ -61,6 +63,20 @@ def finding(findings: Findings, question: str) -> str:
     return f"{question} {verdict} {_strongest(findings)}{doubt}".strip()
 
 
+def _forming(findings: Findings) -> str:
+    """The start of the sentence on clusters."""
+    domain, formed = findings.test.domain, findings.clusters.attrs
+    sides = "two-sided " * (findings.test._tails == 2)
+    joined = ""
+    if isinstance(domain, Grid) and domain.dim > 1:
+        neighbours = {"cubical": 2 * domain.dim, "simplicial": 2 ** (domain.dim + 1) - 2, "full": 3**domain.dim - 1}
+        joined = f", with {neighbours[domain.connectivity]} neighbours to a point"
+    return (
+        f"Clusters were formed at an uncorrected {sides}p of {formed['forming_p']:g} "
+        f"({findings.label} = {formed['forming_threshold']:.2f}){joined}"
+    )
+
+
 def _parametric(findings: Parametric) -> str:
     fit, rate = findings.test, "false discovery rate" if findings.method == "fdr" else "family-wise error"
     order = len(fit._autocorrelations)
@@ -72,10 +88,9 @@ def _parametric(findings: Parametric) -> str:
         f"{whitened * bool(order)}The residuals had {findings.model[0].df} degrees of freedom, and their "
         f"Lipschitz-Killing curvatures ({numbers(fit.lkc.lkc)}) came from the bootstrapped Hermite projection "
         f"estimator (Telschow et al. 2023). The {rate} was held at {findings.alpha:g} by "
-        f"{_CORRECTIONS[findings.method]}, giving a threshold of "
-        f"{fit.threshold(findings.alpha, method=findings.method):.2f}. Clusters were formed at an "
-        f"uncorrected p of {findings.forming_p:g}, measured in resels by the local smoothness, and tested by their "
-        "extent, with the family-wise error held (after Friston et al. 1994)."
+        f"{_CORRECTIONS[findings.method]}. The threshold was "
+        f"{fit.threshold(findings.alpha, method=findings.method):.2f}. {_forming(findings)}. Their sizes were measured "
+        "in resels by the local smoothness, and tested with the family-wise error held (after Friston et al. 1994)."
     )
 
 
@@ -89,16 +104,14 @@ def _resampled(findings: Resampled) -> str:
             "the tested effect (Freedman and Lane 1983; Winkler et al. 2014)."
         )
     else:
-        units = "fields, each with its own variance" if plan.n_groups == len(plan.design.matrix) else "groups of fields"
+        unit = "field" if plan.n_groups == len(plan.design.matrix) else "group"
+        units = "fields, each with its own variance" if unit == "field" else "groups of fields"
         resamples = (
             f"The statistic had a bias-reduced sandwich variance over {plan.n_groups:,} {units} (Bell and McCaffrey "
-            f"2002; Guillaume et al. 2014). Its null distribution came from {amount} {plan.scheme}, each of which gave "
-            "every one of those a sign, applied to the adjusted residuals of the model without the tested effect."
+            f"2002; Guillaume et al. 2014). Its null distribution came from {amount} {plan.scheme}, which multiplied "
+            f"each {unit}'s adjusted residuals, from the model without the tested effect, by one sign."
         )
-    clusters = (
-        f"Clusters were formed at an uncorrected p of {measures.forming_p:g} "
-        f"({findings.label} = {measures.level:.2f}), and tested by their extent and by their mass above that level."
-    )
+    clusters = f"{_forming(findings)}. They were tested by their extent, and by their mass above that level."
     enhancement = ""
     if measures.powers:
         scores = "the z scores of F" if findings.label == "F" else "t"
@@ -112,17 +125,26 @@ def _resampled(findings: Resampled) -> str:
     )
 
 
+def _checked(findings: Findings) -> str:
+    checks = findings.test._checks
+    failed = ", ".join(check.name for check in checks if not check.passed)
+    if not failed and all(np.isnan(check.value) for check in checks):
+        return "There were too few degrees of freedom to check the assumptions."
+    outcome = f"the check of {failed} failed" if failed else "no check failed"
+    return f"The assumptions were checked on the pooled residuals: {outcome}."
+
+
 def methods(findings: Findings) -> str:
     """The model, the test and its checks."""
     (design, contrast), test = findings.model, findings.test
     sides = "two-sided" if test._tails == 2 else "one-sided"
     names = ", ".join(design.names[:12]) + f" and {len(design.names) - 12} more" * (len(design.names) > 12)
+    is_mean = len(design.names) == 1 and (design.matrix == 1).all()
+    tested = "their mean" if is_mean else f"the contrast {contrast.label}"
     model = (
-        f"A linear model ({names}) was fitted to {len(design.matrix)} fields at each point, and {contrast.label} was "
+        f"A linear model ({names}) was fitted to {len(design.matrix)} fields at each point, and {tested} was "
         f"tested by {'an F statistic' if findings.label == 'F' else f'a {sides} t statistic'}."
     )
     assert isinstance(findings, Parametric | Resampled)
     inference = _parametric(findings) if isinstance(findings, Parametric) else _resampled(findings)
-    failed = ", ".join(check.name for check in test._checks if not check.passed)
-    outcome = f"the check of {failed} failed" if failed else "none failed"
-    return f"{model} {inference} The assumptions were checked on the pooled residuals: {outcome}."
+    return f"{model} {inference} {_checked(findings)}"
