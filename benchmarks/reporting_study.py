@@ -3,7 +3,7 @@
 python benchmarks/reporting_study.py [series] [smooth] [bands] [mixed] [--save]
 
 "series" needs runs of Haxby and others (2001), as run*_bold.nii.gz and run*_events.tsv, in $SPHERE_EC_DATA/timeseries.
-For economy the checks are left out, and the runs of a cell share the lattice threshold of its first few.
+For economy the checks are left out, and the runs of a cell share the uncorrected p of the first one's threshold.
 """
 
 import os
@@ -15,6 +15,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import scipy.signal
+import scipy.stats
 from calibration_study import grid, masked_sphere, pooled
 from common import markdown, publish
 
@@ -22,25 +23,35 @@ import sphere_ec as sec
 from sphere_ec.inference import lattice
 
 STEP, ORDERS = 2.5, (0, 1)
+# The response in these runs comes about this many seconds before the one that their onsets predict.
+LEAD = 5
 # The shortest and longest blocks, in seconds.
-KINDS = {"events": None, "blocks of 5 to 12 s": (5, 12), "blocks of 10 to 30 s": (10, 30)}
+KINDS = {
+    "events": None,
+    "regular blocks, 5 to 12 s": (5, 12),
+    "regular blocks, 10 to 30 s": (10, 30),
+    "irregular blocks, 10 to 30 s": (10, 30),
+}
 
 
 def error_rate(studies, domain, **options):
     """The share of (fields, design) with a significant point, in a test of the design's first column."""
-    errors, threshold = [], None
+    errors, chance = [], None
     for fields, design in studies:
         fit = sec.glm(fields, domain, design=design, contrast=np.eye(design.shape[1])[0], **options)
-        threshold = threshold or fit.threshold()
-        errors.append(np.nanmax(abs(fit.statistic)) >= threshold)
+        chance = chance or scipy.stats.t.sf(fit.threshold(), fit.field.df)
+        errors.append(scipy.stats.t.sf(np.nanmax(abs(fit.statistic)), fit.field.df) <= chance)
     return np.mean(errors)
 
 
 def made_up(kind, n, rng):
-    """The response to regular blocks, or to brief events some 12 s apart."""
+    """The response to blocks, or to brief events some 12 s apart."""
     from nilearn.glm.first_level import glover_hrf
 
-    if KINDS[kind]:
+    if kind.startswith("irregular"):
+        ends = np.cumsum(rng.uniform(*KINDS[kind], n))
+        stimulus = ends.searchsorted(STEP * np.arange(n) + rng.uniform(0, 60)) % 2
+    elif KINDS[kind]:
         length = rng.uniform(*KINDS[kind])
         stimulus = (STEP * np.arange(n) + rng.uniform(0, 2 * length)) // length % 2
     else:
@@ -51,20 +62,25 @@ def made_up(kind, n, rng):
 def series(runs=100):
     from nilearn.glm.first_level import make_first_level_design_matrix
 
-    rng, rates, found = np.random.default_rng(0), [], []
+    rng, rates, found = np.random.default_rng(0), [], {0: [], LEAD: []}
     for path in sorted((Path(os.environ["SPHERE_EC_DATA"]) / "timeseries").glob("*_bold.nii.gz")):
         fields, domain = sec.read(path)
         events = pd.read_csv(str(path).replace("bold.nii.gz", "events.tsv"), sep="\t")
-        design = make_first_level_design_matrix(STEP * np.arange(len(fields)), events)
-        fit = sec.glm(fields, domain, design=design, contrast=pd.Series({"house": 1, "face": -1}), ar=1)
-        found.append(np.count_nonzero(fit.p_values() <= 0.05))
+        for lead in (LEAD, 0):
+            timed = events.assign(onset=events["onset"] - lead)
+            design = make_first_level_design_matrix(STEP * np.arange(len(fields)), timed)
+            fit = sec.glm(fields, domain, design=design, contrast=pd.Series({"house": 1, "face": -1}), ar=1)
+            found[lead].append(str(np.count_nonzero(fit.p_values() <= 0.05)))
         for kind in KINDS:
             studies = [(fields, np.c_[made_up(kind, len(fields), rng), design]) for _ in range(runs)]
             rates.append([float(error_rate(studies, fit.domain, ar=order)) for order in ORDERS])
-        print(path.name, rates[-len(KINDS) :], found[-1], file=sys.stderr, flush=True)
+        print(path.name, rates[-len(KINDS) :], file=sys.stderr, flush=True)
     means = np.reshape(rates, (-1, len(KINDS), len(ORDERS))).mean(axis=0).T
     rows = [[f"`ar={order}`", *(f"{rate:.3f}" for rate in row)] for order, row in zip(ORDERS, means, strict=True)]
-    text = f"With `ar=1`, house against face is significant at {', '.join(map(str, found))} voxels of these runs."
+    text = (
+        f"With `ar=1`, house against face is significant at {', '.join(found[0])} voxels of these runs with the "
+        f"onsets as given, and at {', '.join(found[LEAD])} with them {LEAD} s earlier."
+    )
     publish("series", f"{markdown(['Regressor', *KINDS], rows)}\n\n{text}")
 
 

@@ -252,9 +252,9 @@ class GLMFit(StatisticMap):
         design, threshold = self._residuals.design, self.threshold(alpha, method=method)
         rate = "false discovery rate" if method == "fdr" else "family-wise error"
         if isinstance(self.field, FisherF):
-            name = f"F({self.field.dfn}, {design.df})"
+            name = f"F({self.field.dfn}, {self.field.dfd})"
         else:
-            name = f"t({design.df}), {self.alternative}"
+            name = f"t({self.field.df}), {self.alternative}"
         return [
             *self._model_rows(design, self._contrast),
             *([("whitening", self._whitening())] if len(self._autocorrelations) else []),

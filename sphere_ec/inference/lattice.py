@@ -73,6 +73,8 @@ class Lattice(Correction):
 
     def __init__(self, residuals: Residuals, tested: Array, field: StudentT | FisherF, alpha: float) -> None:
         domain, self._field = residuals.domain, field
+        # Heights are scaled by the residuals' own degrees of freedom. After whitening, the field has fewer.
+        self._df = residuals.design.df
         self._bonferroni = Bonferroni(field, domain.n_points)
         # Nodes are densest below the Bonferroni threshold, and the last lies at infinity.
         scale = self._tangent(max(1.0, self._bonferroni.threshold(alpha)))
@@ -119,11 +121,11 @@ class Lattice(Correction):
 
     def _tangent(self, height: float) -> float:
         field = self._field
-        return math.sqrt(height * field.dfn / field.dfd) if isinstance(field, FisherF) else height / math.sqrt(field.df)
+        return math.sqrt(height * field.dfn / self._df) if isinstance(field, FisherF) else height / math.sqrt(self._df)
 
     def _height(self, tangent: Array) -> Array:
         field = self._field
-        return tangent**2 * field.dfd / field.dfn if isinstance(field, FisherF) else tangent * math.sqrt(field.df)
+        return tangent**2 * self._df / field.dfn if isinstance(field, FisherF) else tangent * math.sqrt(self._df)
 
     def _round(
         self, residuals: Residuals, tested: Array, rng: np.random.Generator, inside: Array, count: int, scale: float

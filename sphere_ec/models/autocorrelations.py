@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 import scipy
 
 from sphere_ec.checks import Array
 from sphere_ec.domains.base import Domain
-from sphere_ec.models.contrasts import Contrast
 from sphere_ec.models.covariances import continued, expected_products, lag_patterns, unbiased_weights
 from sphere_ec.models.residuals import Residuals
-from sphere_ec.models.roughness import typical_step
-from sphere_ec.theory.fields import FisherF
+from sphere_ec.models.roughness import kernel_width
 from sphere_ec.threads import spans, thread_map
 
 # Worsley's correction takes the errors to be uncorrelated beyond the order. A design that absorbs slow drifts then
@@ -21,8 +17,6 @@ from sphere_ec.threads import spans, thread_map
 _FURTHER_LAGS, _ROUNDS = 16, 4
 # Neighbours are averaged over this many times the data's own kernel, and over a sigma of one edge at least.
 _SMOOTHING, _MOST_STEPS = 1.5, 200
-# The tested effect is counted as noise, but less and less beyond this uncorrected p.
-_BEYOND_DOUBT = 1e-8
 
 
 def lagged_products(rows: Array, order: int) -> Array:
@@ -48,18 +42,8 @@ def solved(products: Array, expected: Array, rounds: int = _ROUNDS) -> Array:
     return ratios(covariances)
 
 
-def _doubtful(tested: Array, df: int) -> Array:
-    """The part of each point's tested coefficients, (axes, points), that is counted as noise.
-
-    A false positive is noise that happens to look like the regressor. Fitting it away lowers the autocorrelation just
-    where that must be known.
-    """
-    limit = FisherF(len(tested), df)._quantile(_BEYOND_DOUBT) * len(tested) / df
-    return np.nan_to_num(tested * limit / np.maximum((tested**2).sum(axis=0), limit))
-
-
-def _diffused(values: Array, domain: Domain, sigma: float) -> Array:
-    """Flat maps, averaged with their neighbours until that is like a kernel of `sigma` edges.
+def _diffused(values: Array, domain: Domain, sigma: float) -> tuple[Array, float]:
+    """Flat maps, averaged with their neighbours until that is like a kernel of `sigma` edges; and the sigma reached.
 
     Going by edges, it never leaves the mask or crosses between structures, and needs no unit of length.
     """
@@ -68,27 +52,30 @@ def _diffused(values: Array, domain: Domain, sigma: float) -> Array:
     links = links + links.T + scipy.sparse.eye_array(domain._size)
     weights = 1 / links.sum(axis=1)[:, np.newaxis]
     moves = max(2 * len(edges) / (2 * len(edges) + domain.n_points), 0.1)
-    smooth = values.T
-    for _ in range(min(round(domain.dim * sigma**2 / moves), _MOST_STEPS)):
+    smooth, steps = values.T, min(round(domain.dim * sigma**2 / moves), _MOST_STEPS)
+    for _ in range(steps):
         smooth = weights * (links @ smooth)
-    return smooth.T
+    return smooth.T, (steps * moves / max(domain.dim, 1)) ** 0.5
 
 
-def autocorrelations(residuals: Residuals, contrast: Contrast, tested: Array, order: int) -> Array:
-    """At lags 1 to `order`, (order, points): lightly smoothed where the domain has a geometry, and NaN outside it."""
-    domain, design, unit = residuals.domain, residuals.design, residuals.unit
-    axes, n = contrast.axes @ design.basis, unit.shape[1]
+def autocorrelations(residuals: Residuals, order: int) -> tuple[Array, float]:
+    """At lags 1 to `order`, (order, points): lightly smoothed where the domain has a geometry, and NaN outside it.
+
+    Also returns the share of their sampling variance that smoothing leaves (Worsley, 2005).
+    """
+    domain, unit = residuals.domain, residuals.unit
+    n = unit.shape[1]
     patterns = lag_patterns(n, range(min(order + _FURTHER_LAGS, n - 1) + 1))
-    null = expected_products(scipy.linalg.null_space(contrast.axes).T @ design.basis, patterns)
-    kept = _doubtful(tested, design.df)
+    expected = expected_products(residuals.design.basis, patterns)
 
     def estimate(span: tuple[int, int]) -> Array:
-        added = kept[:, slice(*span)]
-        rows = unit[slice(*span)] + (added.T @ axes).astype(unit.dtype)
-        return solved(lagged_products(rows, order) / (1 + (added**2).sum(axis=0)), null)
+        # Even of unbiased covariances, the ratio is too small by this factor (Marriott and Pope, 1954).
+        found = solved(lagged_products(unit[slice(*span)], order), expected) * (1 + 2 / residuals.design.df)
+        return np.clip(found, -0.99, 0.99)
 
-    found = np.hstack(thread_map(estimate, spans(len(unit), n)))
+    found, share = np.hstack(thread_map(estimate, spans(len(unit), n))), 1.0
     if domain._geometry is not None:
-        own_sigma = 1 / max(math.sqrt(2) * typical_step(residuals), 1e-3)
-        found = _diffused(found, domain, max(1.0, _SMOOTHING * own_sigma))
-    return np.where(domain.mask.ravel(), found, np.nan)
+        own_sigma = kernel_width(residuals)
+        found, sigma = _diffused(found, domain, max(1.0, _SMOOTHING * own_sigma))
+        share = max((1 + 2 * (sigma / own_sigma) ** 2) ** (-domain.dim / 2), 1 / domain.n_points)
+    return np.where(domain.mask.ravel(), found, np.nan), share

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,10 @@ class Effects:
             return cls((tested**2).mean(axis=0) * df, effect, noise * gains / np.sqrt(n), noise, tested, field)
         effect, se = coefficients[0] * contrast.gain, noise * (gains * contrast.gain)
         return cls(tested[0] * np.sqrt(df), effect, se, noise, tested, StudentT(df))
+
+    def with_df(self, df: int) -> Effects:
+        """The same maps, when their standard errors are as uncertain as with so many degrees of freedom."""
+        return replace(self, field=FisherF(self.field.dfn, df) if isinstance(self.field, FisherF) else StudentT(df))
 
 
 def least_squares_effects(residuals: Residuals, fitted: Array, contrast: Contrast) -> Effects:

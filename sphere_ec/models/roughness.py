@@ -26,3 +26,8 @@ def typical_step(residuals: Residuals) -> float:
         if len(centres):
             return float(np.linalg.norm(residuals.unit[centres] - residuals.unit[others[:, 0]], axis=1).mean())
     return 2**0.5
+
+
+def kernel_width(residuals: Residuals) -> float:
+    """The sigma, in edges, of the Gaussian kernel that would make white noise as smooth."""
+    return 1 / max(2**0.5 * typical_step(residuals), 1e-3)

@@ -13,7 +13,8 @@ from sphere_ec.models.autocorrelations import autocorrelations
 from sphere_ec.models.contrasts import Contrast, as_contrast
 from sphere_ec.models.covariances import predictors
 from sphere_ec.models.design import Design
-from sphere_ec.models.effects import Effects, least_squares_effects
+from sphere_ec.models.effects import Effects
+from sphere_ec.models.misfit import misfit
 from sphere_ec.models.residuals import Residuals
 from sphere_ec.threads import thread_map
 
@@ -93,10 +94,9 @@ def whitened_fit(residuals: Residuals, fitted: Array, contrast: Contrast, order:
     assert unit is not None
     inside = np.flatnonzero(domain.mask)
     with single_threaded_blas():
-        correlations = autocorrelations(
-            residuals, contrast, least_squares_effects(residuals, fitted, contrast).tested, order
-        )
-        common = _mean_design(design, correlations[:, inside].mean(axis=1))
+        correlations, smoothed_share = autocorrelations(residuals, order)
+        mean_correlations = correlations[:, inside].mean(axis=1)
+        common = _mean_design(design, mean_correlations)
         solver = _Solver(design.basis, contrast.axes, order)
         coefficients, tested = np.full((2, len(contrast.axes), domain._size), np.nan)
         norms, gains = np.full((2, domain._size), np.nan)
@@ -115,7 +115,8 @@ def whitened_fit(residuals: Residuals, fitted: Array, contrast: Contrast, order:
             unit[points] = white / np.sqrt(np.einsum("vi,vi->v", white, white))[:, np.newaxis]
 
         thread_map(refit, _blocks(inside, max(unit.shape[1], design.rank**2 // 4)))
-    effects = Effects.of(coefficients, tested, norms, gains, design, contrast)
-    return Whitened(
-        Residuals(frozen(unit), common, domain), as_contrast(contrast.weights, common), effects, correlations
-    )
+        white, white_contrast = Residuals(frozen(unit), common, domain), as_contrast(contrast.weights, common)
+        factors, df = misfit(white, white_contrast, tested, mean_correlations, smoothed_share)
+    widening = np.sqrt(factors)
+    effects = Effects.of(coefficients, tested / widening, norms, gains * widening, design, contrast)
+    return Whitened(white, white_contrast, effects.with_df(df), correlations)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import scipy.linalg
 import scipy.signal
+import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 from references import small_domains, smooth_noise
@@ -10,6 +11,7 @@ from references import small_domains, smooth_noise
 import sphere_ec as sec
 from sphere_ec.models.autocorrelations import lagged_products, solved
 from sphere_ec.models.covariances import expected_products, lag_patterns, predictors
+from sphere_ec.models.misfit import _power
 
 N = 60
 DESIGN = np.c_[np.ones(N), np.arange(N) // 6 % 2, np.linspace(0, 1, N)]
@@ -78,6 +80,32 @@ def test_whitening_restores_the_variance_of_t_where_autocorrelation_varies(rng):
         assert fit.statistic[half].std() == pytest.approx(1.02, abs=0.12)
     assert fit.lkc.lkc == pytest.approx(sec.glm(noise, grid, **BLOCKS).lkc.lkc, rel=0.05)
     assert fit.to_dict(method="gkf")["ar"] == 1 and "AR(1)" in repr(fit)
+
+
+def test_slow_noise_at_scattered_points_does_not_pass_for_an_effect(rng):
+    """Smoothed autocorrelations cannot follow it, and plain generalised least squares gives nearly 4 times too many."""
+    slow = rng.random(6000) < 0.15
+    y = rng.normal(size=(120, 6000)) + 0.5 * slow * serial(rng.normal(size=(140, 6000)), 0.85)[20:]
+    design = np.c_[np.arange(120) // 12 % 2, np.ones(120)]
+    fit = sec.glm(y.reshape(120, 60, 100), sec.Grid((60, 100)), design=design, contrast=[1, 0], ar=1)
+    assert fit.field.df < 60 and f"t({fit.field.df})" in repr(fit)
+    assert np.count_nonzero(abs(fit.z) > 3.29) <= scipy.stats.poisson(6).ppf(0.999)
+
+
+@given(st.integers(5, 40), st.integers(1, 5), st.sampled_from([np.float32, np.float64]))
+def test_power_is_the_quadratic_form_of_its_weights(n, n_lags, dtype):
+    rng = np.random.default_rng(n)
+    rows, weights = rng.normal(size=(3, n)), rng.normal(size=n_lags)
+    form = scipy.linalg.toeplitz(np.r_[weights, np.zeros(n - n_lags)])
+    np.testing.assert_allclose(_power(rows.astype(dtype), weights), ((rows @ form) * rows).sum(axis=1), atol=1e-3)
+
+
+def test_the_degrees_of_freedom_are_worsleys_for_an_estimate_that_is_not_smoothed(rng):
+    """For a slow regressor in white noise, the log of the variance gains the error of twice the lag-1 estimate."""
+    x = np.sin(np.arange(400) / 20)
+    points = sec.Complex([[k] for k in range(300)])
+    fit = sec.glm(rng.normal(size=(400, 300)), points, design=x[:, np.newaxis], ar=1)
+    assert fit.field.df == pytest.approx(399 / (1 + 2 * (x[1:] @ x[:-1] / (x @ x)) ** 2), rel=0.03)
 
 
 def test_too_low_an_order_is_noticed(rng):

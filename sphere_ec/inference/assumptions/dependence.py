@@ -89,7 +89,8 @@ def _at_lags(sample: Sample, assumed: Assumed) -> Check:
         remedy = f"for a time series use glm with ar=1 (--ar 1), and for repeated measures {_GROUPS}"
     if rate < WASTEFUL:
         return Check(NAME, ratio, True, f"{cause}, which costs power here: to find more, {remedy}")
-    return Check(NAME, ratio, assumed.tolerates(rate), f"{cause}, so {consequence(rate)}: {remedy}")
+    outcome = "the standard errors rest on a rough correction for it" if assumed.ar else consequence(rate)
+    return Check(NAME, ratio, assumed.tolerates(rate), f"{cause}, so {outcome}: {remedy}")
 
 
 def _as_correlations(covariance: Array) -> Array:
