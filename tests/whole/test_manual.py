@@ -31,7 +31,10 @@ def originals(tmp_path_factory):
 
 
 @pytest.fixture
-def examples(originals, folder):
+def examples(originals, folder, monkeypatch):
+    # A report's figures would take most of the time here, and the tests of the commands draw them.
+    monkeypatch.setattr("sphere_ec.report.page.Illustration.png", lambda figure: b"")
+    monkeypatch.setattr("sphere_ec.report.page.plotly_script", lambda: "")
     shutil.copytree(originals, folder, dirs_exist_ok=True)
 
 
