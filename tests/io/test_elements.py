@@ -196,3 +196,17 @@ def test_mni_surfaces(order, colouring, folder):
     Path("cut.obj").write_bytes(Path("mid.obj").read_bytes()[:-40])
     with pytest.raises(sec.InputError, match="cut short"):
         sec.read_mesh("cut.obj")
+
+
+def test_version_4_0_as_gmsh_itself_names_it():
+    sections = {
+        "MeshFormat": "4 0 8",
+        "Nodes": "2 4\n1 0 0 1\n9 0 0 5\n1 3 0 3\n2 0 0 0\n3 1 0 0\n7 0 2 0",
+        "Elements": "1 1\n1 3 4 1\n1 2 3 7 9",
+        "NodeData": '1\n"u"\n1\n0\n3\n0\n1\n4\n9 0.9\n2 0.2\n3 0.3\n7 0.7',
+    }
+    Path("old.msh").write_text("".join(f"${name}\n{text}\n$End{name}\n" for name, text in sections.items()))
+    fields, solid = sec.read("old.msh")
+    np.testing.assert_array_equal(fields, [[0.2, 0.3, 0.7, 0.9]])
+    np.testing.assert_array_equal(solid.vertices, [[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 5]])
+    assert solid.cells(3).tolist() == [[0, 1, 2, 3]]

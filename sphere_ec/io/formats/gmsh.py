@@ -56,6 +56,9 @@ class _Document:
         if not {"MeshFormat", "Nodes", "Elements"} <= set(self.first):
             raise InputError("it is gmsh with no nodes or no elements: save the mesh in the same file as its values")
         version, binary, size = self.first["MeshFormat"].decode("latin-1").split()[:3]
+        if version == "4":  # So gmsh writes 4.0, which meshio would take for 4.1.
+            version = "4.0"
+            self.first["MeshFormat"] = self.first["MeshFormat"].replace(b"4", b"4.0", 1)
         self.order = "=" if binary == "1" else None
         self.tags = self._tags(version, np.dtype(f"u{size}"))
 
