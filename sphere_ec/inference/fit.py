@@ -34,11 +34,6 @@ METHODS: tuple[Method, ...] = ("lattice", "gkf", "bonferroni", "fdr")
 _HIGHEST_FORMING_P = 0.001
 
 
-def spare_columns(table: DataFrame) -> list[str]:
-    """The columns of peaks or clusters that a reader can do without, where the table must be narrow."""
-    return ["p_uncorrected", "set_p", *(["index"] if {"i", "vertex"} & set(table) else [])]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class GLMFit(StatisticMap):
     """One contrast of a linear model, tested over a whole domain.

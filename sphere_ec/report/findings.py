@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.inference.fit import GLMFit, Method, spare_columns
+from sphere_ec.inference.fit import GLMFit, Method
 from sphere_ec.inference.permutation.result import Kind, PermutationTest
 from sphere_ec.inference.statistic_map import StatisticMap
 from sphere_ec.io.atlas import Atlas
@@ -83,7 +83,10 @@ class Findings(ABC):
 
     def spare_columns(self) -> list[str]:
         """The columns of the tables that a reader can do without, on a page or a screen. The files have them all."""
-        return [*spare_columns(self.peaks), "extent", *(["i", "j", "k"] if "x" in self.peaks else [])]
+        spare = ["p_uncorrected", "set_p", "extent"]
+        if "i" in self.peaks or "vertex" in self.peaks:
+            spare.append("index")
+        return [*spare, "i", "j", "k"] if "x" in self.peaks else spare
 
     def maps(self) -> Maps:
         """The maps to write, by name."""
