@@ -17,6 +17,7 @@ from sphere_ec.io.names import folded
 
 _ENDINGS = (".tsv", ".csv", ".txt", ".xml", ".ctab", "_labels.tsv", "_labels.csv", "_labels.txt", "_LUT.txt")
 _NAME = re.compile(r"((region|roi|label|structure)_?)?name|region|roi|structure|label")
+_BACKGROUND = re.compile(r"background|unknown|unlabell?ed|none|medial_?wall|\?+")
 _FSL_LABEL = re.compile(r'<label\b[^>]*\bindex="(\d+)"[^>]*>([^<]*)<')
 _AAL_LABEL = re.compile(r"<index>\s*(\d+)\s*</index>\s*<name>([^<]*)<")
 
@@ -55,12 +56,26 @@ def _from_words(lines: list[list[str]]) -> list[list[str]]:
     return [[*line[:first], name, *line[len(line) - last :]] for line, name in zip(lines, names, strict=True)]
 
 
+def _from_list(names: list[str], values: Collection[int]) -> dict[int, str]:
+    """Names without numbers, from 1 or from the background. A cropped atlas may lack the last regions."""
+    if names and _NAME.fullmatch(folded(names[0])):
+        names = names[1:]
+    if names and _BACKGROUND.fullmatch(folded(names[0])):
+        return dict(enumerate(names))
+    highest = max(values, default=0)
+    if len(names) == highest + 1:
+        raise InputError(
+            f"it has {len(names)} names for labels up to {highest}, so {names[0]!r} could be 0 or 1: put each one's "
+            "number before it"
+        )
+    return dict(enumerate(names, 1)) if len(names) == highest else {}
+
+
 def _from_rows(rows: list[list[str]], values: Collection[int]) -> dict[int, str]:
     """The numbers are the column that holds most of the atlas's `values`."""
     has_numbers = [any(map(str.isdecimal, row)) for row in rows]
-    if not any(has_numbers):  # A bare list, from 1 or from the background.
-        first = max(values, default=0) + 1 - len(rows)
-        return {k: " ".join(row) for k, row in enumerate(rows, first)} if first in (0, 1) else {}
+    if not any(has_numbers):
+        return _from_list([" ".join(row) for row in rows], values)
     header = [] if has_numbers[0] else [folded(cell) for cell in rows[0]]
     rows = [row for row, found in zip(rows, has_numbers, strict=True) if found]
     columns = list(zip(*rows, strict=False))

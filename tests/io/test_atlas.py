@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import files
 import nibabel as nib
 import numpy as np
 import pytest
@@ -33,6 +34,7 @@ def all_names(atlas, domain):
         ("a.csv", ",label,id\n0,Cuneus,3\n1,Insula,2\n2,Frontal Pole,1\n"),
         ("a.txt", "# No. Name R G B A\n1 Frontal Pole 3 1 2 0\n2 Insula 1 2 3 0\n3 Cuneus 2 3 1 0\n"),
         ("a.nii.txt", "Frontal Pole\nInsula\nCuneus\n"),
+        ("a.txt", "Name\nFrontal Pole\nInsula\nCuneus\n"),
         *(
             (
                 "a.xml",
@@ -113,3 +115,13 @@ def test_arrays():
 def test_bad_atlases(atlas, message):
     with pytest.raises(sec.InputError, match=message):
         as_atlas(atlas, grid())
+
+
+def test_a_bare_list_is_not_shifted_where_the_atlas_lacks_its_last_region():
+    nib.save(nib.Nifti1Image(LABELS, AFFINE), "a.nii.gz")
+    Path("a.txt").write_text("Background\nFrontal Pole\nInsula\nCuneus\nLost\n")
+    np.testing.assert_array_equal(all_names("a.nii.gz", grid()), np.where(LABELS.ravel(), EXPECTED, "Background"))
+    Path("a.txt").write_text("Frontal Pole\nInsula\nCuneus\nLost\n")
+    names, said = files.heard(all_names, "a.nii.gz", grid())
+    assert "'Frontal Pole' could be 0 or 1" in said
+    assert set(names.ravel()) == {"unlabelled", "1", "2", "3"}
