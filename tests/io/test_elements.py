@@ -198,7 +198,7 @@ def test_mni_surfaces(order, colouring, folder):
         sec.read_mesh("cut.obj")
 
 
-def test_version_4_0_as_gmsh_itself_names_it():
+def test_version_4_0_as_gmsh_itself_names_it(folder):
     sections = {
         "MeshFormat": "4 0 8",
         "Nodes": "2 4\n1 0 0 1\n9 0 0 5\n1 3 0 3\n2 0 0 0\n3 1 0 0\n7 0 2 0",
