@@ -28,6 +28,8 @@ _REFERENCES = {
     "and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57(1).",
     "Worsley et al. 2002": "Worsley KJ, Liao CH, Aston J, Petre V, Duncan GH, Morales F, Evans AC (2002). A general "
     "statistical analysis for fMRI data. NeuroImage 15(1).",
+    "Worsley 2005": "Worsley KJ (2005). Spatial smoothing of autocorrelations to control the degrees of freedom in "
+    "fMRI analysis. NeuroImage 26.",
 }
 
 

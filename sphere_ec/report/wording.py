@@ -7,8 +7,10 @@ import numpy as np
 from sphere_ec.domains.describing import counted_points, unit_of
 from sphere_ec.domains.grid import Grid
 from sphere_ec.errors import counted
+from sphere_ec.inference.fit import GLMFit
 from sphere_ec.report.findings import Findings, Parametric, Resampled
 from sphere_ec.results import numbers
+from sphere_ec.theory.fields import FisherF
 
 _CORRECTIONS = {
     "lattice": "the expected Euler characteristic of the sampled field given the residuals, which assumes "
@@ -77,15 +79,23 @@ def _forming(findings: Findings) -> str:
     )
 
 
+def _whitening(fit: GLMFit) -> str:
+    order = len(fit._autocorrelations)
+    if not order:
+        return ""
+    df = fit.field.dfd if isinstance(fit.field, FisherF) else fit.field.df
+    return (
+        f"Data and design were whitened at each point by an AR({order}) model of the errors, whose autocorrelations "
+        "were corrected for the design (Worsley et al. 2002). Standard errors were widened where the residuals held "
+        f"more noise at the contrast's frequencies than that model allows, and the statistic had {df:.0f} effective "
+        "degrees of freedom (after Worsley 2005). "
+    )
+
+
 def _parametric(findings: Parametric) -> str:
     fit, rate = findings.test, "false discovery rate" if findings.method == "fdr" else "family-wise error"
-    order = len(fit._autocorrelations)
-    whitened = (
-        f"Data and design were whitened at each point by an AR({order}) model of the errors, whose autocorrelations "
-        "were corrected for the design (Worsley et al. 2002). "
-    )
     return (
-        f"{whitened * bool(order)}The residuals had {findings.model[0].df} degrees of freedom, and their "
+        f"{_whitening(fit)}The residuals had {findings.model[0].df} degrees of freedom, and their "
         f"Lipschitz-Killing curvatures ({numbers(fit.lkc.lkc)}) came from the bootstrapped Hermite projection "
         f"estimator (Telschow et al. 2023). The {rate} was held at {findings.alpha:g} by "
         f"{_CORRECTIONS[findings.method]}. The threshold was "
