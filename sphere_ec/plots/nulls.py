@@ -22,7 +22,7 @@ def plot_null(maxima: Array, observed: float, threshold: float, alpha: float, la
         if (maxima % 1 == 0).all():
             edges = np.r_[np.unique(np.round(edges)) - 0.5, high + 0.5]
         ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 100 * low else (1,)))
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 20 * low else (1,)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(NullFormatter())
     elif (maxima % 1 == 0).all():
