@@ -22,7 +22,8 @@ from sphere_ec.results import as_record
 from sphere_ec.simulate import examples, skies
 from sphere_ec.topology.persistence import persistence
 
-_SCALES = [(64, examples.BEAM), (32, 2 * examples.BEAM), (16, 4 * examples.BEAM)]
+# The sky is tested as it is, and then at these.
+_RUNGS = [(32, 2 * examples.BEAM), (16, 4 * examples.BEAM)]
 _TABLES = ["tests", "curvatures", "curves", *TABLES, *(f"longitudinal_{name}" for name in TABLES), "prominences"]
 
 
@@ -41,11 +42,11 @@ def _sky(rng: np.random.Generator) -> _Analysis:
     observed, sphere = examples.masked_sky(rng)
     # With all the demo's maps in single precision, no kernel is compiled twice.
     observed, simulations = observed.astype("f4"), np.array(skies(99, sphere, beam=examples.BEAM, rng=rng), "f4")
-    many = compare_scales(observed, simulations, sphere, _SCALES, beam=examples.BEAM, progress=True)
+    many = compare_scales(observed, simulations, sphere, [0, *_RUNGS], beam=examples.BEAM, progress=True)
     rows = many._rows()
 
     def observed_at(position: int) -> Array:
-        return degrade(observed, sphere, *_SCALES[position], beam=examples.BEAM)[0]
+        return degrade(observed, sphere, *_RUNGS[position - 1], beam=examples.BEAM)[0] if position else observed
 
     def section() -> Section:
         from sphere_ec.report.comparisons import scales_section

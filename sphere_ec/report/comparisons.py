@@ -138,6 +138,10 @@ def _finding(joint: float, least: float, where: str, n: int) -> str:
     )
 
 
+def _at(scale: str) -> str:
+    return "without smoothing" if scale == "unsmoothed" else f"at {scale}"
+
+
 def _least(test: Comparison) -> tuple[float, str]:
     name, p = min(test._p_values.items(), key=lambda item: item[1])
     return p, f"its {_NAMES.get(name, name)}"
@@ -184,11 +188,11 @@ def scales_section(
         Illustration(
             "The p of each test alone; bold at 0.05 or less.", lambda figure: many.plot(figure.subplots()), size
         ),
-        Illustration(f"At {many._scales[shown]}{why}. {_MAP}", draw_shown, (10, 7)),
+        Illustration(f"The test {_at(many._scales[shown])}{why}. {_MAP}", draw_shown, (10, 7)),
     ]
     first = many.comparisons[0]
-    methods = f"Fields were tested at {'; '.join(many._scales)}. {_methods(first, drawn)}{_JOINT}"
-    finding = _finding(many.p_value, least, f"{where} at {many._scales[lowest]}", first.simulated.n)
+    methods = f"Fields were tested at these scales: {'; '.join(many._scales)}. {_methods(first, drawn)}{_JOINT}"
+    finding = _finding(many.p_value, least, f"{where} {_at(many._scales[lowest])}", first.simulated.n)
     return Section(title, rows, methods, tables, figures, _LEGENDS, finding=finding)
 
 
@@ -198,7 +202,8 @@ def scales_sections(
     """All the scales together, and then each."""
     sections = [scales_section("All scales", rows, many, observed_at, drawn)]
     for scale, test in zip(many._scales, many.comparisons, strict=True):
+        title = f"The test {_at(scale)}"
         own_rows = [row for row in test._rows() if row not in test._method_rows()]
         own_figures = _statistics_figures(test, partial(test.plot, kind="residual"))
-        sections.append(Section(f"At {scale}", own_rows, f"At {scale}: {region(test.domain)}", figures=own_figures))
+        sections.append(Section(title, own_rows, f"{title}: {region(test.domain)}", figures=own_figures))
     return sections

@@ -10,7 +10,7 @@ import numpy as np
 from sphere_ec.checks import Array
 from sphere_ec.domains.mesh import Mesh
 from sphere_ec.domains.sphere import Sphere
-from sphere_ec.simulate.skies import sky
+from sphere_ec.simulate.skies import skies
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -42,7 +42,7 @@ def masked_sky(rng: np.random.Generator) -> tuple[Array, Sphere]:
     for centre in rng.normal(size=(30, 3)):
         mask[healpy.query_disc(64, centre, np.radians(2.5))] = False
     sphere = Sphere(64, mask=mask)
-    gaussian = sky(1, sphere, beam=BEAM, rng=rng).fields[0]
+    gaussian = skies(1, sphere, beam=BEAM, rng=rng)[0]
     return gaussian + 0.1 * (gaussian**2 - gaussian.var()) / gaussian.std(), sphere
 
 
