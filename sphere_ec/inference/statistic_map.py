@@ -135,7 +135,10 @@ class StatisticMap(Result):
 
     def _checks_row(self) -> tuple[str, str]:
         failed = [check.name for check in self._checks if not check.passed]
-        return "checks", f"FAILED: {', '.join(failed)}" if failed else "all passed"
+        if failed:
+            return "checks", f"FAILED: {', '.join(failed)}"
+        caveats = [check.caveat for check in self._checks if check.caveat]
+        return "checks", ", but ".join(["all passed", *caveats])
 
     @cached_property
     def _z(self) -> Array:

@@ -161,3 +161,14 @@ def test_real_subjects_fail_nothing(data, rng):
         fields, domain = sec.read(sorted((data / "volumes").glob("*.img")))
     for model in ({}, slope(rng.permutation(30) < 15)):
         assert sec.glm(fields, domain, **model).checks["passed"].all()
+
+
+@pytest.mark.parametrize("count", [20, 400])
+def test_a_map_too_small_to_show_dependence_says_so(count, rng):
+    """Each independent point stands five times."""
+    fields = np.repeat(rng.normal(size=(60, count)), 5, axis=1)
+    row = sec.glm(fields, sec.Grid(5 * count))._checks_row()[1]
+    if count == 400:
+        assert row == "all passed"
+    else:
+        assert int(row.removeprefix("all passed, but maps with only ").split()[0]) == pytest.approx(count, rel=0.2)

@@ -53,6 +53,7 @@ class Check:
     """The verdict on one assumption. `rows` are those that the advice names, counted from 0.
 
     `evidence` is for a figure: each row's mean square, or the rows' correlations, against what the design implies.
+    `caveat` says what a check that passes could not have seen.
     """
 
     name: str
@@ -61,6 +62,7 @@ class Check:
     advice: str = ""
     rows: tuple[int, ...] = ()
     evidence: Array | None = field(default=None, compare=False)
+    caveat: str = ""
 
     @property
     def warning(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from sphere_ec.checks import Array
+from sphere_ec.errors import counted
 from sphere_ec.inference.assumptions.base import TOO_HIGH, WASTEFUL, Assumed, Check, consequence, error_rate
 from sphere_ec.inference.assumptions.sample import Sample
 from sphere_ec.models.covariances import continued, expected_products, lag_patterns, unbiased_weights
@@ -18,6 +19,8 @@ _GROUPS = "give permutation_test each row's subject or family as groups= (--grou
 _MOST_ROWS = 1024
 # Rows as alike as this are one measurement, whatever that does to the error rate.
 _SAME = 0.95
+# On fewer independent points, visits that correlate by 0.3 and lie in no regular order are often missed.
+_ENOUGH_POINTS = 90
 
 
 def _lagged_products(rows: Array) -> Array:
@@ -175,6 +178,12 @@ def _between_pairs(
     return Check(NAME, ratio)
 
 
+def _caveat(sample: Sample, assumed: Assumed) -> str:
+    if assumed.ar or assumed.groups is not None or sample.n_independent >= _ENOUGH_POINTS:
+        return ""
+    return f"maps with only {counted(round(sample.n_independent), 'independent point')} can hide repeated subjects"
+
+
 def check_dependence(sample: Sample, assumed: Assumed, names: Array) -> Check:
     """The value is the effect's variance under the dependence that was found, over that which the test assumes.
 
@@ -189,4 +198,4 @@ def check_dependence(sample: Sample, assumed: Assumed, names: Array) -> Check:
     verdicts += sorted((at_lags, in_pairs), key=lambda check: (not check.advice, -abs(check.value - 1)))
     evidence = np.zeros((rows[-1] + 1,) * 2, np.float32)
     evidence[np.ix_(rows, rows)] = correlations - implied
-    return replace(verdicts[0], evidence=evidence)
+    return replace(verdicts[0], evidence=evidence, caveat=_caveat(sample, assumed))

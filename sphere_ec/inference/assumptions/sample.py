@@ -122,6 +122,11 @@ class Sample:
         gram = self.gram if self.n <= len(self.unit) else self.unit @ self.unit.T / len(self.unit)
         return 2 * max((gram**2).sum() - 1 / self.df, 1e-6) / ((self.df - 1) * (self.df + 2))
 
+    @property
+    def n_independent(self) -> float:
+        """As how many independent points the sample tells the correlation of two rows."""
+        return min(2 / (self.unevenness * self.df**2), len(self.unit))
+
     @cached_property
     def critical(self) -> float:
         """The share of the null model's sum of squares that the tested effect must explain to be significant."""
