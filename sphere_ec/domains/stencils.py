@@ -91,6 +91,19 @@ def grid_template(dim: int, simplicial: bool) -> Template:
     )
 
 
+def euler_by_cells(inside: Array, connectivity: str) -> int:
+    """The alternating count of the cells of a Boolean set that wraps round on every axis."""
+    dim, dual = inside.ndim, connectivity == "full"
+    # A face of the closed voxels is there if any voxel that touches it is, and its dimension is dual.
+    combine, total = np.logical_or if dual else np.logical_and, 0
+    wrapped = np.pad(inside, [(0, 1)] * dim, mode="wrap")
+    for k in range(dim + 1):
+        for cell in cell_types(dim, k, connectivity == "simplicial"):
+            corners = (wrapped[tuple(map(slice, at, at + inside.shape))] for at in offsets(cell, dim))
+            total += (-1) ** (dim - k if dual else k) * int(np.count_nonzero(functools.reduce(combine, corners)))
+    return total
+
+
 def jumps_by_cells(field: Array, connectivity: str) -> Array:
     """Jumps in any dimension, for a field that wraps round on every axis and is NaN where it is absent."""
     dim, axes = field.ndim, tuple(range(field.ndim))

@@ -22,7 +22,6 @@ from sphere_ec.models.contrasts import Contrast
 from sphere_ec.models.residuals import Residuals
 from sphere_ec.results import as_record, number, numbers
 from sphere_ec.theory.fields import FisherF, StudentT
-from sphere_ec.topology.curves import euler_characteristic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,8 +129,8 @@ class GLMFit(StatisticMap):
 
     def excursion_ec(self, alpha: float = 0.05, *, method: Method = "lattice") -> int:
         """The Euler characteristic of the significant set, with both its signs for a two-sided test."""
-        significant = np.multiply.outer(self._signs, self.statistic) >= self.threshold(alpha, method=method)
-        return int(euler_characteristic(significant, self.domain, [1]).sum())
+        significant = np.multiply.outer(self._signs, self.statistic.ravel()) >= self.threshold(alpha, method=method)
+        return sum(map(self.domain._cells.euler_within, significant))
 
     def peaks(self, alpha: float = 0.05, *, method: Method = "lattice", atlas: AtlasSource | None = None) -> DataFrame:
         """The significant local extrema, strongest first.

@@ -34,22 +34,25 @@ _MOST_DRAWS, _MOST_UNDER_EFFECT, _FEW_DRAWS = 2**18, 2**14, 2**12
 
 
 def _stars(domain: Domain, points: Array, calm: Calm | None) -> tuple[Array, ...]:
-    """The cells at each of the ascending points, as the kernel takes them, but for those of the calm part."""
+    """The cells at each of the ascending points, but for those of the calm part.
+
+    Returns the bounds and the list of each point's neighbours, then those of its cells.
+    """
     stars = [domain._cells.star(points, k) for k in range(1, domain.dim + 1)]
     if calm:
         touched = [calm.rough[centres] | calm.rough[others].any(axis=1) for centres, others in stars]
         stars = [(centres[kept], others[kept]) for (centres, others), kept in zip(stars, touched, strict=True)]
-    counts = [len(centres) for centres, _ in stars]
     slots = np.empty(domain._size, np.int32)
     slots[points] = np.arange(len(points))
-    return kernels.lattice.group_stars(
-        slots[np.concatenate([centres for centres, _ in stars])],
-        np.r_[0, np.cumsum(np.repeat([others.shape[1] for _, others in stars], counts))],
-        np.repeat((-1) ** np.arange(1, domain.dim + 1), counts),
-        np.concatenate([others.ravel() for _, others in stars], dtype=np.int32),
-        len(points),
-        domain._size,
-    )
+    stars = [(slots[centres], np.ascontiguousarray(others, np.int32)) for centres, others in stars]
+    lengths = sum((2 + others.shape[1]) * np.bincount(own, minlength=len(points)) for own, others in stars)
+    bounds = np.r_[0, np.cumsum(lengths)]
+    cells, ends = np.empty(bounds[-1], np.int32), bounds.copy()
+    for k, (own, others) in enumerate(stars, 1):
+        kernels.lattice.place_cells(own, (-1) ** k, frozen(others), ends, cells)
+    neighbour_bounds, neighbours = np.zeros_like(bounds), np.empty_like(cells)
+    kernels.lattice.list_neighbours(bounds, cells, np.full(domain._size, -1), neighbour_bounds, neighbours)
+    return neighbour_bounds, neighbours, bounds, cells
 
 
 def _frames(rng: np.random.Generator, basis: Array, axes: int, count: int) -> Array:
@@ -136,15 +139,16 @@ class Lattice(Correction):
         points, streams = inside[chosen], rng.spawn(_BATCHES)
         stars, is_f = _stars(residuals.domain, points, self._calm), isinstance(self._field, FisherF)
 
+        most = int(np.diff(stars[0]).max())
+
         def run(batch: int) -> Array:
+            room = kernels.lattice.room_to_draw(most, residuals.unit.shape[1], len(tested), _LANES)
             histogram, own = np.zeros(_NODES), slots.reshape(picks.shape)[batch]
             # In few dimensions frames are cheap and sharing them would show; in many, the reverse.
             bank = _LANES * min(count, max(8, 2**12 // residuals.unit.shape[1] // len(tested)))
             for part in np.array_split(own, -(-count * _LANES // (bank * max(1, residuals.design.df // 8)))):
                 frames = _frames(streams[batch], residuals.design.basis, len(tested), bank)
-                kernels.lattice.draw(
-                    residuals.unit, tested, is_f, points, stars, part, frames, _LANES, scale, histogram
-                )
+                kernels.lattice.draw(residuals.unit, tested, is_f, points, stars, part, frames, scale, room, histogram)
             return histogram
 
         return np.array(thread_map(run, range(_BATCHES)))

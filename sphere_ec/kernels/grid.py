@@ -12,7 +12,7 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.hexagons import NO, YES, hexagons
-from sphere_ec.kernels.options import index, inlined, kernel, summing_kernel
+from sphere_ec.kernels.options import helper, index, inlined, kernel, summing_helper
 from sphere_ec.kernels.tally import Sink, load, tally
 
 Row = tuple[Any, ...]
@@ -53,13 +53,13 @@ def _plane(before: Row, row: Row, after: Row) -> float:
     return _line(row) - _line(_both(row, before)) - _line(_both(row, after))
 
 
-@summing_kernel
+@summing_helper
 def _cubical_1d(f: Array, start: int, stop: int, jumps: Array) -> None:
     for i in range(index(start), index(stop)):
         jumps[i] = np.int32(_line(_own(f, i, f[i], YES, NO)))
 
 
-@summing_kernel
+@summing_helper
 def _cubical_2d(f: Array, start: int, stop: int, row: int, yes: float, jumps: Array) -> None:
     """With `yes` 0, pixels are closed squares (8 neighbours), and own the faces that no higher one has."""
     row, no = index(row), YES - yes
@@ -69,7 +69,7 @@ def _cubical_2d(f: Array, start: int, stop: int, row: int, yes: float, jumps: Ar
         jumps[i] = np.int32(jump)
 
 
-@summing_kernel
+@summing_helper
 def _cubical_3d(f: Array, start: int, stop: int, row: int, plane: int, yes: float, jumps: Array) -> None:
     row, plane, no = index(row), index(plane), YES - yes
     for i in range(index(start), index(stop)):
@@ -93,7 +93,7 @@ def _pair(f: Array, at: int, offset: int, value: float) -> int:
     return (f[at + offset] >= value) | (f[at - offset] > value) << 7
 
 
-@kernel
+@helper
 def _simplicial_3d(
     f: Array, start: int, stop: int, row: int, plane: int, table: Array, codes: Array, jumps: Array
 ) -> None:
@@ -115,7 +115,7 @@ def _wrapped(position: int, length: int, periodic: bool) -> int:
     return position % length if periodic else -1
 
 
-@kernel
+@helper
 def _load_tile(field: Array, mask: Array, axes: Array, low: Array, size: Array, buffer: Array) -> None:
     shape, halo, periodic = axes[0], axes[2], axes[3]
     target = 0
@@ -135,7 +135,7 @@ def _load_tile(field: Array, mask: Array, axes: Array, low: Array, size: Array, 
             target += size[2] + 2
 
 
-@kernel
+@helper
 def _blank_halo(buffer: Array, rows: int, row: int, plane_rows: int, halo: int) -> None:
     """Hide the halo within each plane from the tally."""
     for r in range(rows):

@@ -6,7 +6,7 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.intrinsics import prefetch
-from sphere_ec.kernels.options import index, inlined, summing_inlined, summing_kernel
+from sphere_ec.kernels.options import index, inlined, summing_helper, summing_inlined
 
 # Flags are floats because, as Booleans, LLVM packs and unpacks their vectors at every step.
 YES, NO = np.float32(1), np.float32(0)
@@ -29,7 +29,7 @@ def _stencil(f: Array, start: int, up: int, down: int, count: int, jumps: Array)
         jumps[start + i] = np.int32(jump)
 
 
-@summing_kernel
+@summing_helper
 def hexagons(f: Array, start: int, up: int, down: int, count: int, jumps: Array) -> None:
     """Jumps for `count` points from `start`, with two neighbours each from `up` on, and two from `down` on.
 
@@ -38,7 +38,7 @@ def hexagons(f: Array, start: int, up: int, down: int, count: int, jumps: Array)
     _stencil(f, start, up, down, count, jumps)
 
 
-@summing_kernel
+@summing_helper
 def hexagons_reading_ahead(
     f: Array, start: int, up: int, down: int, count: int, jumps: Array, field: Array, mask: Array, ahead: int
 ) -> None:

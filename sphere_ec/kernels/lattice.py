@@ -10,47 +10,41 @@ from __future__ import annotations
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.options import index, kernel, summing_kernel
+from sphere_ec.kernels.options import index, kernel, summing_helper
 
 
 @kernel
-def group_stars(
-    slots: Array, starts: Array, signs: Array, others: Array, n_points: int, size: int
-) -> tuple[Array, ...]:
-    """Gather cells by point. Cell c is at the point numbered slots[c], with the vertices from starts[c] on.
+def place_cells(slots: Array, sign: int, others: Array, ends: Array, cells: Array) -> None:
+    """Write each row of `others` where its point's cells now end: its sign, its length, and its vertices."""
+    for c in range(len(slots)):
+        at = ends[index(slots[c])]
+        cells[at], cells[at + 1] = sign, others.shape[1]
+        for k in range(others.shape[1]):
+            cells[index(at + 2 + k)] = others[c, k]
+        ends[index(slots[c])] = at + 2 + others.shape[1]
 
-    Returns the bounds and the list of each point's neighbours, then those of its cells, each written as its
-    sign, its count of other vertices, and their places among the neighbours.
+
+@kernel
+def list_neighbours(bounds: Array, cells: Array, place: Array, neighbour_bounds: Array, neighbours: Array) -> None:
+    """List each point's neighbours, and turn the vertices of its cells into places in that list.
+
+    `place` is room for a number at every point of the domain, and starts as -1.
     """
-    bounds = np.zeros(n_points + 1, np.int64)
-    for c in range(len(slots)):
-        bounds[slots[c] + 1] += 2 + starts[c + 1] - starts[c]
-    for point in range(n_points):
-        bounds[point + 1] += bounds[point]
-    cells, ends = np.empty(bounds[-1], np.int32), bounds[:-1].copy()
-    for c in range(len(slots)):
-        at, count = ends[slots[c]], starts[c + 1] - starts[c]
-        cells[at], cells[at + 1] = signs[c], count
-        for k in range(count):
-            cells[at + 2 + k] = others[starts[c] + k]
-        ends[slots[c]] += 2 + count
-
-    neighbours, neighbour_bounds = np.empty(len(others), np.int32), np.zeros(n_points + 1, np.int64)
-    place, end = np.full(size, -1, np.int64), 0
-    for point in range(n_points):
+    end = 0
+    for point in range(len(bounds) - 1):
         at, first = bounds[point], end
         while at < bounds[point + 1]:
-            for k in range(at + 2, at + 2 + cells[at + 1]):
-                if place[cells[k]] < first:
-                    place[cells[k]], neighbours[end] = end, cells[k]
+            for k in range(index(at + 2), index(at + 2 + cells[at + 1])):
+                vertex = index(cells[k])
+                if place[vertex] < first:
+                    place[vertex], neighbours[end] = end, vertex
                     end += 1
-                cells[k] = place[cells[k]] - first
+                cells[k] = place[vertex] - first
             at += 2 + cells[at + 1]
         neighbour_bounds[point + 1] = end
-    return neighbour_bounds, neighbours[:end].copy(), bounds, cells
 
 
-@summing_kernel
+@summing_helper
 def _null_residual(unit: Array, tested: Array, point: int, out: Array) -> None:
     """The unit residual of the model without the tested effect: the full model's, and the effect beside it."""
     n, norm = index(unit.shape[1]), 0.0
@@ -65,7 +59,7 @@ def _null_residual(unit: Array, tested: Array, point: int, out: Array) -> None:
         out[k] *= scale
 
 
-@summing_kernel
+@summing_helper
 def _project(vectors: Array, count: int, frames: Array, first: int, out: Array) -> None:
     """out[j, i, r] = vectors[j] . (axis i of frame first + r), with the frames along the vector lanes."""
     start = index(first)
@@ -79,12 +73,13 @@ def _project(vectors: Array, count: int, frames: Array, first: int, out: Array) 
                     out[j, i, r] += value * frames[i, k, start + r]
 
 
-@summing_kernel
+@summing_helper
 def _crossings(along: Array, count: int, gaps: Array, is_f: bool, work: Array, out: Array) -> None:
     """Row `count` of `along` is the centre's own, and the others those of the steps to its neighbours."""
     axes, lanes = along.shape[1], index(along.shape[2])
     centre, stretch, overlap, lead, rest = along[count], work[0], work[1], work[2], work[3]
-    stretch[:] = 1.0
+    for r in range(lanes):
+        stretch[r] = 1.0
     for i in range(axes):
         for r in range(lanes):
             stretch[r] -= centre[i, r] * centre[i, r]
@@ -94,8 +89,8 @@ def _crossings(along: Array, count: int, gaps: Array, is_f: bool, work: Array, o
         stretch[r] = 1.0 / (root * (1.0 + root))
     for j in range(count):
         gap = gaps[j]  # 1 - correlation
-        overlap[:] = 0.0
-        rest[:] = 0.0
+        for r in range(lanes):
+            overlap[r] = rest[r] = 0.0
         for i in range(axes):
             for r in range(lanes):
                 overlap[r] += (along[j, i, r] + gap * centre[i, r]) * centre[i, r]
@@ -112,24 +107,27 @@ def _crossings(along: Array, count: int, gaps: Array, is_f: bool, work: Array, o
                 out[j, r] = lead[r] / gap
 
 
+def room_to_draw(most: int, n_fields: int, axes: int, lanes: int) -> tuple[Array, ...]:
+    """The arrays that one thread's `draw` works in, where a point has at `most` so many neighbours."""
+    shapes = (most + 1, n_fields + axes), most, (most + 1, axes, lanes), (most, lanes), (4, lanes), lanes
+    return tuple(np.empty(shape) for shape in shapes)
+
+
 @kernel
 def draw(
     unit: Array, tested: Array, is_f: bool, points: Array, stars: tuple[Array, ...], slots: Array,
-    frames: Array, lanes: int, scale: float, histogram: Array,
+    frames: Array, scale: float, room: tuple[Array, ...], histogram: Array,
 ) -> None:  # fmt: skip
-    """At each of points[slots], take `lanes` frames, and add each cell's sign at its lowest crossing.
+    """At each of points[slots], take a frame for each lane, and add each cell's sign at its lowest crossing.
 
     Node j of the histogram lies where crossing / (scale + crossing) is j / (nodes - 1); weight is shared
     between the two nearest. `frames` is (axes, fields + axes, frames), each frame orthonormal.
     """
     neighbour_bounds, neighbours, cell_bounds, cells = stars
-    most, last = 0, len(histogram) - 1
-    for slot in slots:
-        most = max(most, neighbour_bounds[slot + 1] - neighbour_bounds[slot])
-    vectors, gaps = np.empty((most + 1, frames.shape[1])), np.empty(most)
-    along, nodes = np.empty((most + 1, len(frames), lanes)), np.empty((most, lanes))
-    work, lowest = np.empty((4, lanes)), np.empty(lanes)
-    for turn, slot in enumerate(slots):
+    vectors, gaps, along, nodes, work, lowest = room
+    lanes, last = len(lowest), len(histogram) - 1
+    for turn in range(len(slots)):
+        slot = slots[turn]
         first, count = neighbour_bounds[slot], neighbour_bounds[slot + 1] - neighbour_bounds[slot]
         _null_residual(unit, tested, points[slot], vectors[count])
         for j in range(count):
@@ -151,14 +149,15 @@ def draw(
         at = cell_bounds[slot]
         while at < cell_bounds[slot + 1]:
             sign = cells[at]
-            lowest[:] = last
+            for r in range(index(lanes)):
+                lowest[r] = last
             for k in range(at + 2, at + 2 + cells[at + 1]):
                 j = index(cells[k])
                 for r in range(index(lanes)):
                     lowest[r] = nodes[j, r] if nodes[j, r] < lowest[r] else lowest[r]
             for r in range(index(lanes)):
                 if lowest[r] > 0.0:
-                    node = min(int(lowest[r]), last - 1)
+                    node = np.int64(lowest[r]) - (lowest[r] >= last)
                     histogram[index(node)] += sign * (node + 1 - lowest[r])
                     histogram[index(node + 1)] += sign * (lowest[r] - node)
             at += 2 + cells[at + 1]

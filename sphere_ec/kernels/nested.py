@@ -12,7 +12,7 @@ import numpy as np
 from sphere_ec.checks import Array
 from sphere_ec.kernels.hexagons import hexagons
 from sphere_ec.kernels.intrinsics import unnest_sixteen
-from sphere_ec.kernels.options import index, inlined, kernel
+from sphere_ec.kernels.options import helper, index, inlined, kernel
 from sphere_ec.kernels.tally import Sink, any_present, tally
 
 
@@ -21,7 +21,7 @@ def _value(field: Array, mask: Array, pixel: int) -> float:
     return field[index(pixel)] if mask.size == 0 or mask[index(pixel)] else field.dtype.type(np.nan)
 
 
-@kernel
+@helper
 def _load_tile(
     face: Array, mask: Array, spread: Array, x0: int, y0: int, side: int, places: Array, buffer: Array
 ) -> None:

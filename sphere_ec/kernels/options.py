@@ -36,9 +36,19 @@ def summing_kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, fastmath=_REORDER)
 
 
+def helper(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a part of a kernel. Python cannot call it, which saves the time to compile a wrapper."""
+    return numba.njit(no_cpython_wrapper=True, **_ALWAYS, **options)(function)
+
+
+def summing_helper(function: Callable[..., Any]) -> Any:
+    """The same, with the leave of `summing_kernel`."""
+    return helper(function, fastmath=_REORDER)
+
+
 def inlined(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a helper into its callers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_ALWAYS, **options)(function)
+    return helper(function, forceinline=True, **options)
 
 
 def summing_inlined(function: Callable[..., Any]) -> Any:

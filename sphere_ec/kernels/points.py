@@ -24,7 +24,9 @@ def unit_residuals(
     fit, work = np.empty((rank + 1, _BLOCK)), np.empty((count, _BLOCK + 8))
     for low in range(start, stop, _BLOCK):
         size, offset = index(min(_BLOCK, stop - low)), index(low)
-        fit[:] = 0.0
+        for r in range(rank + 1):
+            for i in range(size):
+                fit[r, i] = 0.0
         for k in range(count):
             for ahead in range(low + _BLOCK, low + 2 * _BLOCK, 64 // fields.itemsize):
                 prefetch(fields, k * fields.shape[1] + ahead)  # The hardware cannot follow so many rows.

@@ -12,7 +12,7 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.hexagons import hexagons_reading_ahead
-from sphere_ec.kernels.options import inlined, kernel
+from sphere_ec.kernels.options import helper, inlined, kernel
 from sphere_ec.kernels.tally import Sink, any_present, load, tally
 
 # A run of this many pixels along a ring is passed over if the mask keeps none of it.
@@ -55,7 +55,7 @@ def _load_ring(field: Array, mask: Array, nside: int, ring: int, row: Array) -> 
     row[0], row[count + 1] = row[count], row[1]
 
 
-@kernel
+@helper
 def _last_pixel(north: Array, row: Array, south: Array, nside: int, ring: int, part: int) -> int:
     """The jump of the last pixel of a quarter, whose link need not be the usual hexagon."""
     size = _quarter(nside, ring)

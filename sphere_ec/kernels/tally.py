@@ -17,14 +17,14 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.intrinsics import lowest_bit, nonzero_bits
-from sphere_ec.kernels.options import index, inlined, kernel, summing_kernel
+from sphere_ec.kernels.options import index, inlined, kernel, summing_helper
 
 Sink = tuple[Any, Any, Any, Any, Any]
 
 _RUN = 4096
 
 
-@summing_kernel
+@summing_helper
 def _add_sums(values: Array, jumps: Array, start: int, stop: int, shift: float, sums: Array) -> None:
     # The counts are held to 32 bits and NaN is replaced before widening: otherwise LLVM does not vectorise.
     count = power0 = np.int32(0)

@@ -14,9 +14,11 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.intrinsics import prefetch
-from sphere_ec.kernels.options import index, inlined, kernel, summing_kernel
+from sphere_ec.kernels.options import index, inlined, kernel, summing_helper
 
 _LANES = 128
+# Where a row of the template starts its lists, after the dimension and the corners that it needs.
+_VERTICES, _EDGES, _SIDES = 2, 6, 12
 
 # arccos(x) / sqrt(1 - x) on [0, 1], to 1e-12. Unlike the C library's arccos, a polynomial vectorises.
 _ARCCOS = tuple(
@@ -39,7 +41,7 @@ def _external_angle(uu: float, pp: float, qq: float, up: float, uq: float, pq: f
     return acute if cosine < 0.0 else 0.5 - acute
 
 
-@summing_kernel
+@summing_helper
 def _add_angles(squares: Array, edges: Array, first: int, weights: Array, size: int, angles: Array) -> None:
     """Add the external angles at the edge `first` of (ab, ac, ad, bc, bd, cd), which `edges` locates."""
     # For each edge: itself, the two others at one end, the two at the other end, and the opposite one.
@@ -56,7 +58,7 @@ def _add_angles(squares: Array, edges: Array, first: int, weights: Array, size: 
         out[i] += weights[i] * _external_angle(ab[i] + lift, ac[i] + lift, ad[i] + lift, up, uq, pq)
 
 
-@summing_kernel
+@summing_helper
 def _volumes(squares: Array, edges: Array, weights: Array, size: int, out: Array) -> None:
     uu, pp, qq = squares[edges[0]], squares[edges[1]], squares[edges[2]]
     bc, bd, cd = squares[edges[3]], squares[edges[4]], squares[edges[5]]
@@ -67,15 +69,16 @@ def _volumes(squares: Array, edges: Array, weights: Array, size: int, out: Array
         out[i] = weights[i] * np.sqrt(gram if gram > 0.0 else 0.0) / 6.0
 
 
-@summing_kernel
+@summing_helper
 def _areas(squares: Array, edges: Array, weights: Array, size: int, out: Array) -> None:
+    """The `weights` are used up: they are left at 0."""
     ab, ac, bc = squares[edges[0]], squares[edges[1]], squares[edges[2]]
     for i in range(index(size)):
         gram = 4.0 * ab[i] * ac[i] - (ab[i] + ac[i] - bc[i]) ** 2
-        out[i] = weights[i] * 0.25 * np.sqrt(gram if gram > 0.0 else 0.0)
+        out[i], weights[i] = weights[i] * 0.25 * np.sqrt(gram if gram > 0.0 else 0.0), 0.0
 
 
-@summing_kernel
+@summing_helper
 def _squared_lengths(points: Array, corners: Array, pairs: Array, squares: Array, present: Array) -> None:
     """With no `points`, `squares` is left as it is."""
     for i in range(len(corners)):
@@ -96,59 +99,66 @@ def _squared_lengths(points: Array, corners: Array, pairs: Array, squares: Array
             squares[pair, i] = total
 
 
-@summing_kernel
-def _add(target: Array, source: Array, factor: float, size: int) -> None:
+@summing_helper
+def _add(target: Array, row: int, at: int, source: Array, factor: float, size: int) -> None:
     for i in range(index(size)):
-        target[i] += factor * source[i]
+        target[index(row), index(at) + i] += factor * source[i]
 
 
 @kernel
+def _measure(
+    points: Array, corners: Array, template: tuple[Any, ...], room: tuple[Array, ...], is_solid: Any, shares: Array
+) -> None:
+    """`shares` has a row for each sum and corner. Where `is_solid` is None, numba leaves out the tetrahedra's code."""
+    pairs, triples, triple_pairs, simplices, simplex_weights = template
+    squares, angles, faces, present, weights, term = room
+    n_corners = corners.shape[1]
+    for low in range(0, len(corners), _LANES):
+        block = corners[low : low + _LANES]
+        size, at = len(block), low % shares.shape[1]
+        _squared_lengths(points, block, pairs, squares, present)
+        for s in range(len(simplices)):
+            dim, needed = simplices[s, 0], simplices[s, 1]
+            for i in range(index(size)):
+                weights[i] = simplex_weights[s] if present[i] & needed == needed else 0.0
+            if dim < 3:
+                for k in range(2 * dim - 1):
+                    _add(angles, simplices[s, _EDGES + k], 0, weights, 1.0 if dim == 1 else -0.5, size)
+                if dim == 2:
+                    _add(faces, simplices[s, _SIDES], 0, weights, 1.0, size)
+            elif is_solid is not None:
+                edges = simplices[s, _EDGES:_SIDES]
+                for k in range(6):
+                    _add_angles(squares, edges, k, weights, size, angles)
+                _volumes(squares, edges, weights, size, term)
+                for k in range(4):
+                    _add(faces, simplices[s, _SIDES + k], 0, weights, -0.5, size)
+                    _add(shares, 2 * n_corners + simplices[s, _VERTICES + k], at, term, 0.25, size)
+        for triple in range(len(triples)):
+            _areas(squares, triple_pairs[triple], faces[triple], size, term)
+            for k in range(3):
+                _add(shares, n_corners + triples[triple, k], at, term, 1.0 / 3.0, size)
+        for pair in range(index(len(pairs))):
+            for i in range(index(size)):
+                term[i], angles[pair, i] = angles[pair, i] * np.sqrt(squares[pair, i]), 0.0
+                weights[i] = term[i] * squares[pair, i]
+            for k in range(2):
+                _add(shares, pairs[pair, k], at, term, 0.5, size)
+                _add(shares, 3 * n_corners + pairs[pair, k], at, weights, 0.5, size)
+
+
 def measure(points: Array, corners: Array, template: tuple[Any, ...], fixed: Array, shares: Array) -> None:
     """Add the four sums to `shares`, of shape (4, corners, rows); if it has fewer rows, they wrap round.
 
     Vertices are rows of `points` or, if that is empty, lie at the `fixed` squared distance for each pair.
     See `domains.triangulation.Template` for the template.
     """
-    pairs, triples, triple_pairs, simplices, simplex_weights = template
-    squares, angles = np.zeros((len(pairs), _LANES)), np.empty((len(pairs), _LANES))
-    faces, present = np.empty((len(triples), _LANES)), np.empty(_LANES, np.int64)
-    weights, term = np.empty(_LANES), np.empty(_LANES)
-    for pair in range(len(fixed)):
-        squares[pair] = fixed[pair]
-    for low in range(0, len(corners), _LANES):
-        size, at = min(_LANES, len(corners) - low), low % shares.shape[2]
-        _squared_lengths(points, corners[low : low + size], pairs, squares, present)
-        angles[:] = 0.0
-        faces[:] = 0.0
-        for s in range(len(simplices)):
-            dim, needed = simplices[s, 0], simplices[s, 1]
-            vertices, edges, sides = simplices[s, 2:6], simplices[s, 6:12], simplices[s, 12:16]
-            for i in range(index(size)):
-                weights[i] = simplex_weights[s] if present[i] & needed == needed else 0.0
-            if dim == 1:
-                _add(angles[edges[0]], weights, 1.0, size)
-            elif dim == 2:
-                _add(faces[sides[0]], weights, 1.0, size)
-                for k in range(3):
-                    _add(angles[edges[k]], weights, -0.5, size)
-            else:
-                for k in range(6):
-                    _add_angles(squares, edges, k, weights, size, angles)
-                _volumes(squares, edges, weights, size, term)
-                for k in range(4):
-                    _add(faces[sides[k]], weights, -0.5, size)
-                    _add(shares[2, vertices[k], at:], term, 0.25, size)
-        for triple in range(len(triples)):
-            _areas(squares, triple_pairs[triple], faces[triple], size, term)
-            for k in range(3):
-                _add(shares[1, triples[triple, k], at:], term, 1.0 / 3.0, size)
-        for pair in range(len(pairs)):
-            for i in range(index(size)):
-                term[i] = angles[pair, i] * np.sqrt(squares[pair, i])
-                weights[i] = term[i] * squares[pair, i]
-            for k in range(2):
-                _add(shares[0, pairs[pair, k], at:], term, 0.5, size)
-                _add(shares[3, pairs[pair, k], at:], weights, 0.5, size)
+    pairs, triples, _, simplices, _ = template
+    squares, angles = np.zeros((2, len(pairs), _LANES))
+    squares[: len(fixed)] = fixed[:, np.newaxis]
+    room = squares, angles, np.zeros((len(triples), _LANES)), np.empty(_LANES, np.int64), *np.empty((2, _LANES))
+    is_solid = bool((simplices[:, 0] == 3).any()) or None
+    _measure(points, corners, template, room, is_solid, shares.reshape(-1, shares.shape[2]))
 
 
 @kernel

@@ -89,7 +89,15 @@ class Cells(ABC):
     @cached_property
     def euler_characteristic(self) -> int:
         """The alternating sum of the numbers of cells."""
+        return self._counted()
+
+    def _counted(self) -> int:
+        """By a sweep. Cells that can count themselves do, which spares a first run its compilation."""
         return int(sweep(frozen(np.zeros((1, self.size), np.float32)), self).powers[0, 0])
+
+    def euler_within(self, flags: Array) -> int:
+        """The Euler characteristic of a flat Boolean set of the kept points."""
+        return self._with_mask(frozen(flags)).euler_characteristic if flags.any() else 0
 
     @cached_property
     def probes(self) -> Array:

@@ -17,6 +17,7 @@ from sphere_ec.domains.cells.tiles import Tiles
 from sphere_ec.domains.stencils import (
     Cell,
     cell_types,
+    euler_by_cells,
     freudenthal_table,
     grid_template,
     jumps_by_cells,
@@ -83,6 +84,11 @@ class GridCells(LatticeCells):
         kind = _CONNECTIVITIES.index(self.connectivity)
         table = freudenthal_table() if self.is_simplicial and self.dim == 3 else frozen(np.empty(0, np.int8))
         kernels.grid.sweep(fields, first, last, self._axes, kind, table, self.kept, sink)
+
+    def _counted(self) -> int:
+        if not self.kept.size:
+            return int(not any(self.periodic))
+        return euler_by_cells(np.pad(self.mask, [(0, int(not wraps)) for wraps in self.periodic]), self.connectivity)
 
     @cached_property
     def _indices(self) -> Array:

@@ -40,6 +40,12 @@ class SimplicialCells(Cells):
         cells = self.simplices.get(k, frozen(np.empty((0, k + 1), np.int32)))
         return frozen(cells[self._inside(cells)]) if self.kept.size else cells
 
+    def _counted(self) -> int:
+        if not self.kept.size:
+            return self.size + sum((-1) ** k * len(cells) for k, cells in self.simplices.items())
+        counts = {k: np.count_nonzero(self._inside(cells)) for k, cells in self.simplices.items()}
+        return int(np.count_nonzero(self.kept) + sum((-1) ** k * count for k, count in counts.items()))
+
     @cached_property
     def triangles(self) -> Array:
         """Those inside the mask."""

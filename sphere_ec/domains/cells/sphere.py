@@ -74,6 +74,9 @@ class SphereCells(LatticeCells):
         else:
             kernels.sphere.sweep(fields, first, last, self.nside, self._band, self.kept, sink)
 
+    def _counted(self) -> int:
+        return super()._counted() if self.kept.size else 2
+
     def ring_triangles(self, first: int) -> Array:
         """The triangles along the band that starts at that ring, as RING pixels and whatever the mask."""
         return kernels.sphere.triangles(self.nside, first, min(first + self._band, 4 * self.nside))
