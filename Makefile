@@ -8,7 +8,7 @@ demo: .venv/package
 	$(BIN)/sphere-ec demo --force
 
 test: .venv/dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .

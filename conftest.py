@@ -4,11 +4,11 @@ import functools
 import gc
 import json
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Idle BLAS threads would otherwise spin on the cores that other workers need.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
 import numpy as np
 import pytest
@@ -72,16 +72,6 @@ def run(capsys):
     return call
 
 
-@pytest.fixture(scope="session", autouse=True)
-def fuzzing(request, tmp_path_factory):
-    """The process that runs tests/fuzz.py. It compiles its own kernels, so it starts first and runs alongside."""
-    if not any(item.path.name == "test_wrong_arguments.py" for item in request.session.items):
-        yield None
-        return
-    root, log = request.config.rootpath, tmp_path_factory.mktemp("fuzz") / "log"
-    # Less optimisation, since these kernels take longer to compile than to run.
-    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1", "NUMBA_NUM_THREADS": "1"}
-    command = [sys.executable, root / "tests/fuzz.py", "100"]
-    with log.open("w") as stream, subprocess.Popen(command, env=os.environ | checked, stderr=stream) as process:
-        yield process, log
-        process.kill()
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that the other workers share the rest meanwhile."""
+    items.sort(key=lambda item: item.path.name != "test_wrong_arguments.py")

@@ -99,8 +99,8 @@ def rows_mesh():
     def peer():
         gudhi.SimplexTree().insert_batch(faces.T, np.zeros(len(faces)))
 
-    ours = best_time(lambda: sec.Mesh(faces, vertices=vertices).euler_characteristic)
-    yield faster("", "building that mesh, ready to sweep", ours, best_time(peer), "gudhi's SimplexTree", 1)
+    ours = best_time(lambda: sec.ec_curve(vertices[:, 0].astype(np.float32), sec.Mesh(faces, vertices=vertices)))
+    yield faster("", "building that mesh, and its first curve", ours, best_time(peer), "gudhi's SimplexTree", 1)
 
 
 def rows_e7_e8():

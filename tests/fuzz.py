@@ -5,6 +5,7 @@ its domain; where an EC comes back, it is checked against the definition.
 """
 
 import contextlib
+import gc
 import importlib
 import inspect
 import sys
@@ -316,6 +317,7 @@ def main(examples):
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # Searches among numba's objects would take a tenth of the time.
     warnings.simplefilter("error", RuntimeWarning)
     warnings.simplefilter("ignore", sec.DataWarning)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):

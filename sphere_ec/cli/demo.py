@@ -9,6 +9,7 @@ from typer import Option
 
 from sphere_ec.checks import Array
 from sphere_ec.cli import options
+from sphere_ec.cli.compiling import compiling_ahead
 from sphere_ec.cli.findings import TABLES, tables_text
 from sphere_ec.cli.output import frame_text, reporting, rows_text
 from sphere_ec.domains.mesh import Mesh
@@ -137,7 +138,7 @@ def demo(
       sphere-ec demo --out first-look
     """
     common = options.Common(as_json=as_json, out=out, force=force)
-    with reporting("demo", common, _TABLES) as output:
+    with reporting("demo", common, _TABLES) as output, compiling_ahead(np.dtype("f4"), 2):
         for_sky, for_study = np.random.default_rng(seed), np.random.default_rng([seed, 1])
         sky, study = _sky(for_sky), examples.surface_study(for_study)
         change = _all_visits(study)

@@ -1,5 +1,6 @@
 """sphere-ec glm"""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -9,6 +10,7 @@ from typer import Option
 from sphere_ec.checks import as_count, as_option
 from sphere_ec.cli import options
 from sphere_ec.cli.cluster import connected
+from sphere_ec.cli.compiling import compiling_ahead
 from sphere_ec.cli.design import Plan, Study
 from sphere_ec.cli.findings import TABLES, map_files, name_files, tables_text, write_maps
 from sphere_ec.cli.inputs import Inputs
@@ -117,7 +119,7 @@ def glm(
         --design subjects.csv --formula "age + group" --contrast age --out results
     """
     inputs = Inputs(files, common, subcortex)
-    with reporting("glm", common, TABLES) as output:
+    with reporting("glm", common, TABLES) as output, ExitStack() as helpers:
         flags = {"--tfce": tfce or None, "--blocks": blocks, "--groups": groups, "--variances": variances}
         resampled = _is_resampled(method, flags | {"--n-resamples": n_resamples, "--scheduler": scheduler}, ar)
         side, alpha = as_option(alternative, "--alternative", get_args(Alternative)), as_alpha(alpha)
@@ -167,6 +169,7 @@ def glm(
                 )
             findings = Resampled(test, alpha, labels)
         else:
+            helpers.enter_context(compiling_ahead(fields.dtype, domain.dim))
             fit = fit_glm(fields, domain, **plan.arguments, alternative=side, ar=ar)
             findings = Parametric(fit, alpha, labels, as_option(method or "lattice", "--method", METHODS), forming_p)
         del fields

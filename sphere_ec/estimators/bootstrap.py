@@ -8,7 +8,7 @@ from sphere_ec.blas import single_threaded_blas
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.base import Domain
 from sphere_ec.domains.fields import Fields
-from sphere_ec.estimators.projection import standard_lkcs
+from sphere_ec.estimators.projection import project, standard_lkcs
 from sphere_ec.progress import progress_bar
 from sphere_ec.threads import thread_stream
 
@@ -22,7 +22,11 @@ def bootstrap(unit: Array, domain: Domain, n_boot: int, seed: int, progress: boo
     blocks = (rng.normal(size=(min(size, n_boot - done), unit.shape[1])) for done in range(0, n_boot, size))
 
     def lkcs(multipliers: Array) -> Array:
-        return standard_lkcs(Fields(frozen(multipliers.astype(unit.dtype) @ unit.T), domain, False))
+        weights = multipliers.astype(unit.dtype)
+        powers = domain._cells.powers_of_combinations(weights, unit)
+        if powers is None:
+            return standard_lkcs(Fields(frozen(weights @ unit.T), domain, False))
+        return project(powers, np.zeros(len(powers)), 1.0)
 
     total, products = np.zeros(domain.dim + 1), np.zeros((domain.dim + 1,) * 2)
     # Each thread takes its own product and sweep, since idle BLAS threads would spin during the sweeps.

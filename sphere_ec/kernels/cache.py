@@ -22,7 +22,10 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, serialize
+from numba.core import caching, runtime, serialize
+
+# Up to this release, numba is known to need only its runtime to load a kernel.
+_LOADS_LIGHTLY = (0, 68)
 
 
 @functools.cache
@@ -74,6 +77,9 @@ class _Files:
         finally:
             temporary.unlink(missing_ok=True)
 
+    def is_empty(self) -> bool:
+        return not any(self._folder.glob(f"{self._name}.{self._stamp}.*.kernel"))
+
     def flush(self) -> None:
         self._remove(lambda path: True)
 
@@ -89,7 +95,19 @@ class KernelCache(caching.FunctionCache):
         super().__init__(function)
         self._cache_file = _Files(self.cache_path, function)
 
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """Load without first importing all that numba can compile, which is a quarter of a short command's time."""
+        if numba.version_info.short > _LOADS_LIGHTLY:
+            return super().load_overload(signature, target_context)
+        runtime.rtsys.initialize(target_context)
+        return self._load_overload(signature, target_context)
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Keep a compilation, if the disk has room."""
         with contextlib.suppress(OSError):
             super().save_overload(signature, compiled)
+
+
+def awaits_compilation(kernel: Any) -> bool:
+    """Whether a kernel has a cache, with nothing in it yet, and is not compiled in this process either."""
+    return isinstance(kernel._cache, KernelCache) and kernel._cache._cache_file.is_empty() and not kernel.signatures

@@ -9,6 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from sphere_ec.kernels.options import inlined
+
 
 @intrinsic
 def not_above(typing: Any, rows: Any, a: Any, b: Any) -> Any:
@@ -94,6 +96,15 @@ def prefetch(typing: Any, array: Any, position: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, position), generate
+
+
+@inlined
+def prefetch_run(array: Any, start: int, count: int) -> None:
+    """The same for a run of floats. A `range` with a step that is not constant would cost two slow divisions."""
+    position, step = start, 16 if array.itemsize == 4 else 8
+    while position < start + count:
+        prefetch(array, position)
+        position += step
 
 
 @intrinsic

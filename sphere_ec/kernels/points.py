@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.intrinsics import prefetch
+from sphere_ec.kernels.intrinsics import prefetch_run
 from sphere_ec.kernels.options import index, kernel, summing_kernel
 
 _BLOCK = 128
@@ -28,8 +28,7 @@ def unit_residuals(
             for i in range(size):
                 fit[r, i] = 0.0
         for k in range(count):
-            for ahead in range(low + _BLOCK, low + 2 * _BLOCK, 64 // fields.itemsize):
-                prefetch(fields, k * fields.shape[1] + ahead)  # The hardware cannot follow so many rows.
+            prefetch_run(fields, k * fields.shape[1] + low + _BLOCK, _BLOCK)  # The hardware cannot follow so many rows.
             for i in range(size):
                 work[k, i] = fields[k, offset + i]
             for r in range(rank):

@@ -12,7 +12,7 @@ import sys
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.intrinsics import not_above, prefetch, transpose_eight
+from sphere_ec.kernels.intrinsics import not_above, prefetch, prefetch_run, transpose_eight
 from sphere_ec.kernels.options import index, kernel
 
 _AHEAD = 64  # triangles
@@ -61,6 +61,23 @@ def credit_triangles_by_eights(fields: Array, triangles: Array, doubled: Array) 
                 own, shift = doubled[first + lane], index(8 * (lane if _LITTLE_ENDIAN else 7 - lane))
                 for i in range(index(start), index(min(start + 2048, size))):
                     own[i] -= np.int8(counts[i] >> shift)
+
+
+@kernel
+def add_middle_powers(columns: Array, triangles: Array, sums: Array) -> None:
+    """For fields that are `columns`, add each triangle's middle value to sums[0], and its square to sums[1]."""
+    width = columns.shape[1]
+    for t in range(len(triangles)):
+        for corner in range(3 if t + 8 < len(triangles) else 0):
+            prefetch_run(columns, triangles[t + 8, corner] * width, width)
+        a, b, c = index(triangles[t, 0]), index(triangles[t, 1]), index(triangles[t, 2])
+        for k in range(index(width)):
+            x, y, z = columns[a, k], columns[b, k], columns[c, k]
+            low, high = x if x < y else y, y if x < y else x
+            capped = z if z < high else high
+            middle = np.float64(capped if capped > low else low)
+            sums[0, k] += middle
+            sums[1, k] += middle * middle
 
 
 @kernel

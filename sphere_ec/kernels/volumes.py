@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sphere_ec.checks import Array
-from sphere_ec.kernels.intrinsics import prefetch
+from sphere_ec.kernels.intrinsics import prefetch_run
 from sphere_ec.kernels.options import index, inlined, kernel, summing_helper
 
 _LANES = 128
@@ -88,8 +88,7 @@ def _squared_lengths(points: Array, corners: Array, pairs: Array, squares: Array
         present[i] = code
         if i + 4 < len(corners):
             for corner in range(corners.shape[1]):
-                for k in range(0, points.shape[1], 64 // points.itemsize):
-                    prefetch(points, corners[i + 4, corner] * points.shape[1] + k)
+                prefetch_run(points, corners[i + 4, corner] * points.shape[1], points.shape[1])
         for pair in range(len(pairs) if points.size else 0):
             a, b, total = corners[i, pairs[pair, 0]], corners[i, pairs[pair, 1]], 0.0
             if a >= 0 and b >= 0:

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from nipy.algorithms.statistics import intvol
-from references import load_mesh, small_domains, smooth_noise
+from references import count_cells, load_mesh, small_domains, smooth_noise
 
 import sphere_ec as sec
 
@@ -149,3 +149,15 @@ def test_four_dimensions_by_draws(rng):
 def test_refusals(n, domain, options, message, rng):
     with pytest.raises(sec.InputError, match=message):
         sec.bhpe(rng.normal(size=(n, *domain.shape)), domain, **options)
+
+
+@pytest.mark.parametrize("name", ["torus", "moebius_strip"])
+def test_draws_on_a_masked_surface_have_the_powers_of_their_curves(name, rng):
+    mesh = load_mesh(name)
+    mesh = mesh.restrict(rng.random(mesh.shape) < 0.8)
+    columns, weights = rng.normal(size=(*mesh.shape, 4)), rng.normal(size=(19, 4))
+    found = mesh._cells.powers_of_combinations(weights, columns)
+    for field, powers in zip(weights @ columns.T, found, strict=True):
+        levels = np.sort(field[mesh.mask])
+        jumps = -np.diff(count_cells(mesh, field, levels), append=0)
+        np.testing.assert_allclose(powers, jumps @ np.vander(levels, 3, increasing=True), atol=1e-9)

@@ -13,7 +13,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sphere_ec as sec
-from sphere_ec import memory
+from sphere_ec import kernels, memory
 from sphere_ec.blas import single_threaded_blas
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and resource limits")
@@ -202,3 +202,14 @@ def test_dask_says_that_it_waits_and_a_lost_scheduler_is_one_line(folder, run):
             logger.removeHandler(handler)
     waiting, error = (line for line in said.splitlines() if not line.startswith("Compiling"))
     assert waiting.startswith("Waiting for workers") and "was lost: start it again" in error
+
+
+def test_the_second_compiler_prepares_the_very_kernels_that_a_fit_then_calls(rng):
+    from sphere_ec.cli.compiling import _compile
+
+    fit = sec.glm(rng.normal(size=(8, 6, 7)).astype("f4"), sec.Grid((6, 7)))
+    wanted = kernels.volumes._measure, kernels.volumes.scatter, kernels.merging.contract, kernels.merging.merge
+    fit.to_dict()
+    before = [len(kernel.signatures) for kernel in wanted]
+    _compile("f4", 2)
+    assert min(before) > 0 and [len(kernel.signatures) for kernel in wanted] == before

@@ -48,6 +48,13 @@ class Cells(ABC):
     def sweep(self, fields: Array, first: int, last: int, sink: Sink) -> None:
         """Find the jumps for the jobs from `first` up to `last`, and tally them."""
 
+    def powers_of_combinations(self, weights: Array, columns: Array) -> Array | None:
+        """A short cut to the sums of jump * value^k, (len(weights), dim + 1), for the fields `weights @ columns.T`.
+
+        Where there is no short cut, the fields must be swept.
+        """
+        return None
+
     @abstractmethod
     def of_dimension(self, k: int) -> Array:
         """The k-cells, for k from 1 to the dimension, as rows of flat point indices."""

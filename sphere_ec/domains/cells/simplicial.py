@@ -133,6 +133,24 @@ class SimplicialCells(Cells):
         jumps >>= 1
         kernels.tally.sweep_given(fields, first, jumps, self.kept, sink)
 
+    def powers_of_combinations(self, weights: Array, columns: Array) -> Array | None:
+        """On a surface, each cell's term is summed where it is found, and never gathered at its vertex."""
+        if self.dim != 2:
+            return None
+        fields, (edges, shortfall) = frozen(columns @ weights.T), self._odd_edges
+        vertices, triangles = np.zeros((2, 2, len(weights)))
+        kernels.simplices.add_middle_powers(fields, self._vertex_triples, vertices)
+        kernels.simplices.add_middle_powers(fields, self._nearby_triangles, triangles)
+        lows = np.minimum(fields[edges[:, 0]], fields[edges[:, 1]], dtype=np.float64)
+        odd = np.array([shortfall @ lows, shortfall @ lows**2])
+        sums = vertices - (triangles + odd) / 2
+        return np.column_stack([np.full(len(weights), self.euler_characteristic), *sums])
+
+    @cached_property
+    def _vertex_triples(self) -> Array:
+        """Each vertex inside the mask as a triangle, of which it is the middle."""
+        return frozen(np.repeat(np.flatnonzero(self.mask).astype(np.int32), 3).reshape(-1, 3))
+
     def patches(self) -> Iterator[Patch]:
         edges, shortfall = self._odd_edges
         for short in np.unique(shortfall):
