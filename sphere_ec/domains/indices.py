@@ -64,3 +64,8 @@ def cells_at(cells: Array, chosen: Array) -> tuple[Array, Array]:
     parts = [np.roll(cells[chosen[cells[:, k]]], -k, axis=1) for k in range(cells.shape[1])]
     rows = np.concatenate(parts)
     return rows[:, 0], rows[:, 1:]
+
+
+def spread_bits(numbers: Array) -> Array:
+    """With a zero put before each binary digit, as NESTED numbers interleave their two coordinates."""
+    return sum(((numbers >> bit & 1) << 2 * bit for bit in range(14)), np.zeros_like(numbers))

@@ -8,6 +8,7 @@ import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
+from sphere_ec.domains.indices import spread_bits
 from sphere_ec.domains.sphere import Sphere
 from sphere_ec.errors import warn
 from sphere_ec.threads import spans, thread_map
@@ -15,11 +16,6 @@ from sphere_ec.threads import spans, thread_map
 _MOST_PER_FACE = 64
 # The side of the squares that are reordered together, and so stay in the cache.
 _TILE = 128
-
-
-def _spread(numbers: Array) -> Array:
-    """With a zero put before each binary digit, as NESTED numbers interleave their two coordinates."""
-    return sum(((numbers >> bit & 1) << 2 * bit for bit in range(14)), np.zeros_like(numbers))
 
 
 @functools.lru_cache(maxsize=32)
@@ -36,7 +32,7 @@ def reordered(sky: Array, nside: int, *, to_nest: bool, out: Array | None = None
     """A flat, contiguous map in the other order. `nside` must be a power of two."""
     side, source = min(nside, _TILE), frozen(sky)
     target = np.empty_like(sky) if out is None else out
-    table, spread = ring_table(nside), _spread(np.arange(side))
+    table, spread = ring_table(nside), spread_bits(np.arange(side))
     thread_map(
         lambda span: kernels.skies.reorder(source, target, to_nest, table, spread, *span),
         spans(len(sky) // side**2, side**2),
@@ -47,9 +43,9 @@ def reordered(sky: Array, nside: int, *, to_nest: bool, out: Array | None = None
 @functools.lru_cache(maxsize=16)
 def _neighbours(nside: int) -> Array:
     """Three rows: some pixels, the neighbour of each if they are RING numbers, and its neighbour if they are NESTED."""
-    along = _spread(np.arange(0, nside, max(1, nside // _MOST_PER_FACE)))
+    along = spread_bits(np.arange(0, nside, max(1, nside // _MOST_PER_FACE)))
     # A step across the middle of a face moves furthest along the rings.
-    before, after = _spread(np.array([nside // 2 - 1, nside // 2]))
+    before, after = spread_bits(np.array([nside // 2 - 1, nside // 2]))
     faces = nside**2 * np.arange(12)[:, np.newaxis]
     pixels = np.r_[2 * along + before, along + 2 * before] + faces
     nested = np.r_[2 * along + after, along + 2 * after] + faces

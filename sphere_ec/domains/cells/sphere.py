@@ -13,7 +13,7 @@ from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.cells import tiles
 from sphere_ec.domains.cells.base import SIMPLEX_BYTES, LatticeCells
 from sphere_ec.domains.cells.tiles import Tiles
-from sphere_ec.domains.indices import faces_of
+from sphere_ec.domains.indices import faces_of, spread_bits
 from sphere_ec.domains.triangulation import Patch, is_whole, surface_template
 from sphere_ec.memory import require_memory
 
@@ -27,7 +27,7 @@ def nested_tables(nside: int) -> tuple[Array, Array, Array]:
     import healpy
 
     along, low, high = np.arange(nside), np.zeros(nside, int), np.full(nside, nside - 1)
-    spread = np.bitwise_or.reduce([(along >> bit & 1) << 2 * bit for bit in range(14)])
+    spread = spread_bits(along)
     rim_x, rim_y = np.concatenate([along, along, low, high]), np.concatenate([low, high, along, along])
 
     def rank(pixels: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from sphere_ec import kernels
 from sphere_ec.checks import Array, frozen
+from sphere_ec.domains.indices import spread_bits
 
 # The most points along each axis of a tile, by dimension.
 TILE_SHAPES = {1: (2**16,), 2: (128, 512), 3: (40, 48, 64)}
@@ -193,7 +194,7 @@ def sphere_tiles(nside: int, nest: bool, most: tuple[int, ...]) -> Tiles:
     """Pieces of the sphere that are triangulated as a simplicial grid is. Every other edge is a seam."""
     n_rows, n_columns = min(most[0], nside if nest else 2 * nside + 1), min(most[1], nside if nest else 5 * nside)
     along = np.arange(n_columns if nest else 0, dtype=np.uint32)
-    spread = np.bitwise_or.reduce([(along >> bit & 1) << 2 * bit for bit in range(14)])
+    spread = spread_bits(along)
     found = _nested_runs(nside, n_columns, spread) if nest else _ring_runs(nside, n_rows, n_columns)
     runs, rims, pixels = [frozen(tile.astype(np.int64)) for tile in found], [], []
     for tile in runs:

@@ -13,7 +13,7 @@ from sphere_ec.checks import Array
 from sphere_ec.domains.cells.sphere import SphereCells
 from sphere_ec.domains.geometry.base import Geometry
 from sphere_ec.domains.geometry.ladder import Ladder, row_bands
-from sphere_ec.domains.indices import faces_of
+from sphere_ec.domains.indices import faces_of, spread_bits
 from sphere_ec.domains.origin import Origin
 from sphere_ec.domains.triangulation import is_whole
 from sphere_ec.threads import thread_stream
@@ -75,7 +75,7 @@ class SphereGeometry(Geometry):
 
     def level_sums(self, field: Array, ladder: Ladder) -> Array:
         nside, source = self.cells.nside, ladder.source(field, self.cells.kept)
-        spaced = np.bitwise_or.reduce([(np.arange(nside) >> bit & 1) << 2 * bit for bit in range(14)])
+        spaced = spread_bits(np.arange(nside))
         layout = nside, int(self.cells.nest), 4 * nside, 0, 0, 1, 1
         steps = 0.0, 0.0, self._triangle_area
 
