@@ -7,8 +7,9 @@ import os
 from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-# Idle BLAS threads would otherwise spin on the cores that other workers need.
+# Idle BLAS and OpenMP threads would otherwise spin on the cores that other workers need.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 import numpy as np
 import pytest

@@ -104,18 +104,18 @@ def euler_by_cells(inside: Array, connectivity: str) -> int:
     return total
 
 
-def jumps_by_cells(field: Array, connectivity: str) -> Array:
-    """Jumps in any dimension, for a field that wraps round on every axis and is NaN where it is absent."""
-    dim, axes = field.ndim, tuple(range(field.ndim))
-    jumps = np.zeros(field.shape, np.int32)
+def jumps_by_cells(fields: Array, connectivity: str) -> Array:
+    """Jumps in any dimension, for a stack of fields that wrap round on every axis and are NaN where absent."""
+    dim, axes = fields.ndim - 1, tuple(range(1, fields.ndim))
+    jumps = np.zeros(fields.shape, np.int32)
     # A closed voxel's faces arrive with the highest voxel that they touch, and their dimensions are dual.
     dual = connectivity == "full"
-    values = np.where(np.isnan(field), np.inf, -field) if dual else np.where(np.isnan(field), -np.inf, field)
+    values = np.where(np.isnan(fields), np.inf, -fields) if dual else np.where(np.isnan(fields), -np.inf, fields)
     for k in range(dim + 1):
         sign = (-1) ** (dim - k if dual else k)
         for cell in cell_types(dim, k, connectivity == "simplicial"):
             shifts = offsets(cell, dim)
-            lowest, owner = values, np.zeros(field.shape, np.int16)
+            lowest, owner = values, np.zeros(fields.shape, np.int16)
             for position, shift in enumerate(shifts[1:], 1):
                 other = np.roll(values, -shift, axes)
                 owner[other < lowest] = position

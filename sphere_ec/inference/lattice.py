@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from sphere_ec import kernels
+from sphere_ec.blas import single_threaded_blas
 from sphere_ec.checks import Array, frozen
 from sphere_ec.domains.base import Domain
 from sphere_ec.estimators.warping import has_closed_form
@@ -59,9 +60,8 @@ def _frames(rng: np.random.Generator, basis: Array, axes: int, count: int) -> Ar
     """Uniformly random orthonormal frames in the space of the null model's residuals."""
     n = basis.shape[1]
     frames = rng.standard_normal((axes, n + axes, count))
+    frames[:, :n] -= basis.T @ (basis @ frames[:, :n])
     for i, axis in enumerate(frames):
-        for column in basis:
-            axis[:n] -= np.outer(column, np.einsum("k,kr->r", column, axis[:n]))
         for earlier in frames[:i]:
             axis -= earlier * np.einsum("kr,kr->r", earlier, axis)
         axis /= np.sqrt(np.einsum("kr,kr->r", axis, axis))
@@ -151,7 +151,8 @@ class Lattice(Correction):
                 kernels.lattice.draw(residuals.unit, tested, is_f, points, stars, part, frames, scale, room, histogram)
             return histogram
 
-        return np.array(thread_map(run, range(_BATCHES)))
+        with single_threaded_blas():
+            return np.array(thread_map(run, range(_BATCHES)))
 
     def _integrated(self, jumps: Array) -> Array:
         """The expected EC of what is drawn from, at each node but the last."""

@@ -57,7 +57,9 @@ def brute_force_ec(fields, domain, design, tested, level, is_f, rng, runs=20_000
 
 @pytest.mark.parametrize("tested", [[1], [1, 2], [0, 1, 2]])
 @pytest.mark.parametrize("domain", small_domains()[:-1], ids=repr)
-def test_the_lattice_threshold_has_the_expected_ec_that_it_claims(domain, tested, rng):
+def test_the_lattice_threshold_has_the_expected_ec_that_it_claims(domain, tested, rng, monkeypatch):
+    # Fewer draws than usual, whose error is still a fifth of the brute force's.
+    monkeypatch.setattr("sphere_ec.inference.lattice.RATE_ERROR", 0.005)
     # Few underlying sources make neighbours alike, so that the answer is far from Bonferroni's.
     fields = rng.normal(size=(24, *domain.shape)) + 3 * rng.normal(size=(24, *[1] * len(domain.shape)))
     design, is_f = rng.normal(size=(24, 4)), len(tested) > 1
@@ -97,19 +99,19 @@ def test_the_same_input_gives_the_same_output():
     assert first.to_dict()["threshold_mc_se"] < 0.005
 
 
-@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("model", [{}, {"alternative": "less"}, {"design": GROUPS, "contrast": np.eye(3)}])
-def test_p_values_match_thresholds(method, model):
+def test_p_values_match_thresholds(model):
     mask = np.ones(GRID.shape, bool)
     mask[0] = False
     fit = sec.glm(planted(), GRID.restrict(mask), **model)
-    p, heights = fit.p_values(method=method), -fit.statistic if "alternative" in model else abs(fit.statistic)
-    np.testing.assert_array_equal(np.isnan(p), ~mask)
-    ordered = p[mask][np.argsort(heights[mask])]
-    assert (np.diff(ordered) <= 1e-15).all() and ordered[0] == 1 and 0 < ordered[-1] < 0.001
-    for alpha in (0.001, 0.05, 0.5):
-        np.testing.assert_array_equal(p <= alpha, heights >= fit.threshold(alpha, method=method))
-    assert fit.peaks(method=method).attrs["method"] == fit.to_dict(method=method)["method"] == method
+    for method in METHODS:
+        p, heights = fit.p_values(method=method), -fit.statistic if "alternative" in model else abs(fit.statistic)
+        np.testing.assert_array_equal(np.isnan(p), ~mask)
+        ordered = p[mask][np.argsort(heights[mask])]
+        assert (np.diff(ordered) <= 1e-15).all() and ordered[0] == 1 and 0 < ordered[-1] < 0.001
+        for alpha in (0.001, 0.05, 0.5):
+            np.testing.assert_array_equal(p <= alpha, heights >= fit.threshold(alpha, method=method))
+        assert fit.peaks(method=method).attrs["method"] == fit.to_dict(method=method)["method"] == method
 
 
 def test_the_other_corrections_are_the_textbooks():

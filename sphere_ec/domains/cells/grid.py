@@ -76,9 +76,9 @@ class GridCells(LatticeCells):
 
     def sweep(self, fields: Array, first: int, last: int, sink: Sink) -> None:
         if self.dim > 3:
-            unpadded = tuple(map(slice, self.shape))
-            found = [jumps_by_cells(self._padded(f, np.nan), self.connectivity) for f in fields[first:last]]
-            jumps = np.stack([jump[unpadded].ravel() for jump in found])
+            padded = np.stack([self._padded(field, np.nan) for field in fields[first:last]])
+            found = jumps_by_cells(padded, self.connectivity)[:, *map(slice, self.shape)]
+            jumps = np.ascontiguousarray(found).reshape(len(found), -1)
             kernels.tally.sweep_given(fields, first, jumps, self.kept, sink)
             return
         kind = _CONNECTIVITIES.index(self.connectivity)
