@@ -55,6 +55,11 @@ def _rescale(sky: Array, factors: Array, offset: float) -> None:
         thread_map(run, spans(len(sky)))
 
 
+def _in_order(sky: Array, nest: bool) -> Array:
+    """From RING order."""
+    return reordered(sky, nside_of(len(sky)) or 0, to_nest=True) if nest else sky
+
+
 def _squared_amplitude(qu: Array) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         return np.einsum("sp,sp->p", qu, qu)
@@ -119,7 +124,7 @@ class SkyPipeline:
             if scale.nside is None:
                 domains.append(sphere)
                 continue
-            mask = self._in_order(next(masks), scale.nside) > _MASK_LEVEL if sphere._kept.size else None
+            mask = _in_order(next(masks), sphere.nest) > _MASK_LEVEL if sphere._kept.size else None
             if mask is not None and not mask.any():
                 raise InputError(
                     f"nothing is left of the mask at {scale.label(sphere)}, where a pixel must be {_MASK_LEVEL:.0%} "
@@ -129,8 +134,20 @@ class SkyPipeline:
             domains[-1]._origin = sphere._origin
         return domains
 
-    def _in_order(self, sky: Array, nside: int) -> Array:
-        return reordered(sky, nside, to_nest=True) if self._sphere.nest else sky
+    def _ringed(self, scale: Scale, domain: Sphere) -> Sphere:
+        recipe = self._recipe
+        if not domain.nest or not (scale.filters or recipe.polarization in ("E", "B") or recipe.remove):
+            return domain
+        mask = reordered(domain._kept, domain.nside, to_nest=False) if domain._kept.size else None
+        return Sphere(domain.nside, mask=mask)
+
+    def in_any_order(self, skies: Array) -> Iterator[tuple[Array, Sphere]]:
+        """As a call, with each scale's sphere. Transforms give RING maps, and a lone one is left so."""
+        if len(skies) > 1:
+            return zip(self(skies), self.domains, strict=True)
+        spheres = self._once("rings", lambda: list(map(self._ringed, self._recipe.scales, self.domains)))
+        maps = self._of_one(skies[0], nside_of(skies.shape[2]) or 0, spheres)
+        return ((sky[np.newaxis], sphere) for sky, sphere in zip(maps, spheres, strict=True))
 
     def _factors(self, scale: Scale, dtype: Any) -> Array:
         """What makes up for the part of a kernel that falls outside the mask; NaN there. Empty where none is needed."""
@@ -163,8 +180,8 @@ class SkyPipeline:
             return _squared_amplitude(harmonics.maps(nside))
         return harmonics.row(int(kind == "B")).maps(nside, out)[0]
 
-    def _of_one(self, maps: Array, nside: int) -> Iterator[Array]:
-        """Each scale's flat field, from a complete map, or Q and U, in the sphere's order: shape (rows, pixels)."""
+    def _of_one(self, maps: Array, nside: int, domains: list[Sphere]) -> Iterator[Array]:
+        """Each scale's flat field on its domain, from a complete map, or Q and U, of shape (rows, pixels)."""
         recipe, footprint = self._recipe, self.footprint(nside)
         windows = {
             scale: self._once((scale, nside), self._window, scale, nside, recipe.spin)
@@ -173,28 +190,28 @@ class SkyPipeline:
         }
         centred, mean = self._centred(maps, footprint) if windows or recipe.remove else (maps, 0.0)
         harmonics = analyse(centred, nside, _envelope(list(windows.values()))) if windows else None
-        for scale, domain in zip(recipe.scales, self.domains, strict=True):
+        for scale, domain in zip(recipe.scales, domains, strict=True):
             if harmonics is None or scale not in windows:
                 unfiltered = _squared_amplitude(maps) if recipe.polarization else maps[0]
-                yield self._in_order(centred[0], nside) if recipe.remove else unfiltered
+                yield _in_order(centred[0], domain.nest) if recipe.remove else unfiltered
                 continue
             # New memory is slow to come by, so a lone scale takes the copy's.
             out = centred[:1] if len(recipe.scales) == 1 and domain.nside == nside else None
             sky = self._synthesised(harmonics.filtered(windows[scale]), domain.nside, out)
             factors = self._once((scale, maps.dtype.str), self._factors, scale, maps.dtype)
             _rescale(sky, factors, mean * windows[scale][0])
-            yield self._in_order(sky, domain.nside)
+            yield _in_order(sky, domain.nest)
 
     def __call__(self, skies: Array) -> Iterator[Array]:
         """Each scale's flat fields, from complete maps of any nside, or Q and U: shape (n, 1 or 2, pixels)."""
         nside = nside_of(skies.shape[2]) or 0
         if len(skies) == 1:
-            yield from (sky[np.newaxis] for sky in self._of_one(skies[0], nside))
+            yield from (sky[np.newaxis] for sky in self._of_one(skies[0], nside, self.domains))
             return
         results = [np.empty((len(skies), domain._size), skies.dtype) for domain in self.domains]
 
         def run(row: int) -> None:
-            for result, sky in zip(results, self._of_one(skies[row], nside), strict=True):
+            for result, sky in zip(results, self._of_one(skies[row], nside, self.domains), strict=True):
                 result[row] = sky
 
         # The first does the mask's work, and a large map keeps all the threads busy by itself.

@@ -83,8 +83,16 @@ class PreparedTask(DomainTask[list[Record]]):
             return Gaps.of(Fields(rows, self.domain, False), name)
         return None
 
+    @property
+    def needs_order(self) -> bool:
+        """Whether the record depends on how the points are numbered."""
+        return True
+
     def scales(self, maps: Array) -> Iterator[Fields]:
         """Each scale's fields, from complete maps."""
+        if isinstance(self.pipeline, SkyPipeline) and not (self.pointwise or self.needs_order):
+            yield from (Fields(frozen(values), sphere, False) for values, sphere in self.pipeline.in_any_order(maps))
+            return
         for position, values in enumerate(self.pipeline(maps)):
             fields = Fields(frozen(values), self.pipeline.domains[position], False)
             yield self.pointwise[position](fields) if self.pointwise else fields

@@ -276,3 +276,18 @@ def test_refusals(settings, message):
         sec.compare_scales(
             **{"observed": SKIES[0], "simulations": SKIES[1:], "domain": SPHERE, "scales": [0.2]} | settings
         )
+
+
+@pytest.mark.filterwarnings("ignore::sphere_ec.DataWarning")
+@pytest.mark.parametrize("remove", [None, "dipole"])
+def test_nested_maps_one_at_a_time_give_what_ring_maps_give(remove, rng):
+    order, mask = healpy.nest2ring(8, np.arange(768)), np.arange(768) > 90
+    skies, scales = rng.normal(size=(7, 768)), [0, 0.4, (4, 0.6)]
+    options = {"statistics": ["minkowski", "betti"], "remove": remove}
+    ring = sec.compare_scales(skies[0], skies[1:], sec.Sphere(8, mask=mask), scales, **options)
+    sphere = sec.Sphere(8, mask=mask[order], nest=True)
+    nested = sec.compare_scales(skies[0, order], iter(skies[1:, order]), sphere, scales, **options)
+    for found, expected in zip(nested.comparisons, ring.comparisons, strict=True):
+        assert found.domain.nest
+        for name in ("lkc", "ec", "minkowski", "betti"):
+            np.testing.assert_allclose(np.vstack(found.summary(name)), np.vstack(expected.summary(name)), atol=1e-8)

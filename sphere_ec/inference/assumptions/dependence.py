@@ -26,10 +26,10 @@ _ENOUGH_POINTS = 90
 def _lagged_products(rows: Array) -> Array:
     """Over all the rows, the sum of products at each lag up to half their length."""
     n = rows.shape[1]
-    size = scipy.fft.next_fast_len(n + n // 2, real=True)
-    spectrum = scipy.fft.rfft(rows.astype(np.float64), size).view(np.float64)
+    size = 1 << (n + n // 2).bit_length()
+    spectrum = np.fft.rfft(np.ascontiguousarray(rows, np.float64), size).view(np.float64)
     power = np.einsum("ij,ij->j", spectrum, spectrum).reshape(-1, 2).sum(axis=1)
-    return scipy.fft.irfft(power, size)[: n // 2 + 1]
+    return np.fft.irfft(power, size)[: n // 2 + 1]
 
 
 def _correlations(sample: Sample, products: Array, order: int, far: Array) -> Array:
@@ -49,7 +49,10 @@ def _correlations(sample: Sample, products: Array, order: int, far: Array) -> Ar
 def _tapered_score(sample: Sample, excess: Array) -> float:
     """A sum of the first lags' excess products, with falling weights, over its standard error under the design."""
     taper = np.arange(len(excess), 0.0, -1)
-    once = scipy.ndimage.convolve1d(sample.basis, np.r_[taper[::-1], 0, taper] / 2, mode="constant")
+    once = np.zeros_like(sample.basis)
+    for lag, weight in enumerate(taper / 2, 1):
+        once[:, lag:] += weight * sample.basis[:, :-lag]
+        once[:, :-lag] += weight * sample.basis[:, lag:]
     twice = once @ sample.basis.T
     plain = taper**2 @ (sample.n - np.arange(1, len(taper) + 1)) / 2
     norm = plain - 2 * (once**2).sum() + (twice**2).sum() - twice.trace() ** 2 / sample.df

@@ -72,6 +72,11 @@ class ComparisonTask(PreparedTask[Measures]):
     statistics: tuple[Statistic, ...] = ()
     levels: Array = field(default_factory=lambda: DEFAULT_LEVELS)
 
+    @property
+    def needs_order(self) -> bool:
+        # A plateau's peaks depend on how its ties are broken.
+        return any(statistic.function or statistic.name == "peaks" for statistic in self.statistics)
+
     def _further(self, statistic: Statistic, fields: Fields, summaries: Summaries, name: str) -> Parts:
         domain = fields.domain
 
