@@ -7,11 +7,13 @@ import os
 import subprocess
 import sys
 import tempfile
+from unittest import mock
 
 import inputs
 import numba
 import numpy as np
-from common import best_time, duration, markdown, publish
+from common import best_time, duration, hardware, markdown, publish
+from processes import peak_memory
 
 import sphere_ec as sec
 
@@ -73,9 +75,15 @@ def compilation():
                 for _ in range(2)
             ]
         rows.append([f"`{call.partition('(')[0]}`, {domain[4:].partition('(')[0]}", *map(duration, times)])
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/y.npy", np.random.default_rng(0).standard_normal((12, 9, 9, 9), np.float32))
+        for words in (["glm", f"{folder}/y.npy"], ["demo", "--force", "--out", f"{folder}/demo"]):
+            with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=f"{folder}/{words[0]}-kernels"):
+                times = [peak_memory([sys.executable, "-m", "sphere_ec", *words])[0] for _ in range(2)]
+            rows.append([f"`sphere-ec {words[0]}`", *map(duration, times)])
     return markdown(["First call in a process", "On a new machine", "From the cache"], rows)
 
 
 if __name__ == "__main__":
     publish("awkward", cliffs())
-    publish("compilation", compilation())
+    publish("compilation", f"{compilation()}\n\nOn {hardware()}.")

@@ -13,7 +13,7 @@ import healpy
 import inputs
 import nibabel
 import numpy as np
-from common import best_time, duration, markdown, publish
+from common import best_time, duration, hardware, markdown, publish
 from processes import peak_memory
 
 import sphere_ec as sec
@@ -107,7 +107,8 @@ def files(folder):
         seconds, peak = best([COMMAND, *arguments], 2)
         alone, their_peak = best([sys.executable, "-c", READ_SKIES.replace("dtype=", "nest=None, dtype="), *read], 2)
         rows.append([name, duration(seconds), f"{peak / 1e6:,.0f} MB", duration(alone), f"{their_peak / 1e6:,.0f} MB"])
-    publish("files", markdown(["Command", "Time", "Peak memory", "`healpy.read_map` alone", "Its peak memory"], rows))
+    table = markdown(["Command", "Time", "Peak memory", "`healpy.read_map` alone", "Its peak memory"], rows)
+    publish("files", f"{table}\n\nOn {hardware()}.")
 
 
 if __name__ == "__main__":

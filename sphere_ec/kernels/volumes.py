@@ -14,7 +14,7 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.intrinsics import prefetch_run
-from sphere_ec.kernels.options import index, inlined, kernel, summing_helper
+from sphere_ec.kernels.options import index, summing_inlined, kernel, summing_helper
 
 _LANES = 128
 # Where a row of the template starts its lists, after the dimension and the corners that it needs.
@@ -28,21 +28,30 @@ _ARCCOS = tuple(
 )
 
 
-@inlined
-def _external_angle(uu: float, pp: float, qq: float, up: float, uq: float, pq: float) -> float:
-    """(pi - dihedral angle) / (2 pi) at edge u of the tetrahedron on u, p and q, given their products."""
+@summing_inlined
+def _cosine(uu: float, pp: float, qq: float, up: float, uq: float, pq: float) -> float:
+    """Of the dihedral angle at edge u of the tetrahedron on u, p and q, given their products."""
     sines = (uu * pp - up * up) * (uu * qq - uq * uq)
-    cosine = (uu * pq - up * uq) / np.sqrt(sines if sines > 1e-300 else 1e-300)
+    return (uu * pq - up * uq) / np.sqrt(sines if sines > 1e-300 else 1e-300)
+
+
+@summing_inlined
+def _external_angle(cosine: float) -> float:
+    """(pi - dihedral angle) / (2 pi)."""
     x = abs(cosine) if abs(cosine) < 1.0 else 1.0
+    # Estrin's scheme, in which few steps wait for others.
     c, x2 = _ARCCOS, x * x
-    even = c[0] + x2 * (c[2] + x2 * (c[4] + x2 * (c[6] + x2 * (c[8] + x2 * (c[10] + x2 * c[12])))))
-    odd = c[1] + x2 * (c[3] + x2 * (c[5] + x2 * (c[7] + x2 * (c[9] + x2 * (c[11] + x2 * c[13])))))
-    acute = (even + x * odd) * np.sqrt(1.0 - x) * (0.5 / np.pi)
+    x4 = x2 * x2
+    low = c[0] + x * c[1] + x2 * (c[2] + x * c[3]) + x4 * (c[4] + x * c[5] + x2 * (c[6] + x * c[7]))
+    high = c[8] + x * c[9] + x2 * (c[10] + x * c[11]) + x4 * (c[12] + x * c[13])
+    acute = (low + x4 * x4 * high) * (np.sqrt(1.0 - x) * (0.5 / np.pi))
     return acute if cosine < 0.0 else 0.5 - acute
 
 
 @summing_helper
-def _add_angles(squares: Array, edges: Array, first: int, weights: Array, size: int, angles: Array) -> None:
+def _add_angles(
+    squares: Array, edges: Array, first: int, weights: Array, size: int, room: Array, angles: Array
+) -> None:
     """Add the external angles at the edge `first` of (ab, ac, ad, bc, bd, cd), which `edges` locates."""
     # For each edge: itself, the two others at one end, the two at the other end, and the opposite one.
     order = ((0, 1, 2, 3, 4, 5), (1, 0, 2, 3, 5, 4), (2, 0, 1, 4, 5, 3),
@@ -55,7 +64,10 @@ def _add_angles(squares: Array, edges: Array, first: int, weights: Array, size: 
         lift = 1e-11 * (ab[i] + ac[i] + ad[i] + bc[i] + bd[i] + cd[i])
         up, uq = 0.5 * (ab[i] + ac[i] - bc[i] + lift), 0.5 * (ab[i] + ad[i] - bd[i] + lift)
         pq = 0.5 * (ac[i] + ad[i] - cd[i] + lift)
-        out[i] += weights[i] * _external_angle(ab[i] + lift, ac[i] + lift, ad[i] + lift, up, uq, pq)
+        room[i] = _cosine(ab[i] + lift, ac[i] + lift, ad[i] + lift, up, uq, pq)
+    # In one loop, the chain of steps would be too long for the processor to overlap its turns.
+    for i in range(index(size)):
+        out[i] += weights[i] * _external_angle(room[i])
 
 
 @summing_helper
@@ -128,7 +140,7 @@ def _measure(
             elif is_solid is not None:
                 edges = simplices[s, _EDGES:_SIDES]
                 for k in range(6):
-                    _add_angles(squares, edges, k, weights, size, angles)
+                    _add_angles(squares, edges, k, weights, size, term, angles)
                 _volumes(squares, edges, weights, size, term)
                 for k in range(4):
                     _add(faces, simplices[s, _SIDES + k], 0, weights, -0.5, size)
