@@ -1,4 +1,4 @@
-"""Draw the README's figure, from the demo's sky: python benchmarks/readme_figure.py."""
+"""Draw the README's figure, from a sky like the demo's: python benchmarks/readme_figure.py."""
 
 import numpy as np
 from common import ROOT

@@ -47,7 +47,7 @@ from nilearn.glm import threshold_stats_img
 from nilearn.glm.first_level import FirstLevelModel
 folder = pathlib.Path(sys.argv[1])
 model = FirstLevelModel(mask_img=False, signal_scaling=False)
-model.fit(folder / "bold.nii", design_matrices=pd.read_csv(folder / "run.csv"))
+model.fit(folder / "bold.nii", design_matrices=pd.read_csv(folder / "run.csv").assign(constant=1))
 threshold_stats_img(model.compute_contrast("task"), alpha=0.05, height_control="bonferroni")
 """
 
@@ -70,8 +70,9 @@ def time_series(folder, rng):
     scans = scipy.signal.lfilter(np.float32([1]), np.float32([1, -0.3]), noise, axis=0)
     sec.write(folder / "bold.nii", 100 + scans, sec.Grid(scans.shape[1:], spacing=3))
     drifts = {f"drift_{k}": np.cos(np.pi * k * np.arange(0.5, 179) / 179) for k in range(1, 6)}
-    pd.DataFrame({"task": np.arange(179) // 10 % 2, **drifts, "constant": 1}).to_csv(folder / "run.csv", index=False)
-    return [folder / "bold.nii", "--design", folder / "run.csv", "--contrast", "task", "--ar", 1]
+    pd.DataFrame({"task": np.arange(179) // 10 % 2, **drifts}).to_csv(folder / "run.csv", index=False)
+    model = ["--design", folder / "run.csv", "--formula", " + ".join(["task", *drifts]), "--contrast", "task"]
+    return [folder / "bold.nii", *model, "--ar", 1]
 
 
 def jobs(folder):

@@ -12,13 +12,15 @@ from sphere_ec.estimators.projection import project, standard_lkcs
 from sphere_ec.progress import progress_bar
 from sphere_ec.threads import thread_stream
 
-# Values in one block of draws, and draws at most. Each thread holds one block.
+# Values in one block of draws, as a rule, and draws at most. Each thread holds one block.
 _BLOCK_VALUES, _BLOCK_DRAWS = 2**24, 128
 
 
 def bootstrap(unit: Array, domain: Domain, n_boot: int, seed: int, progress: bool) -> tuple[Array, Array]:
     """The mean LKCs of `n_boot` draws, and the Monte Carlo covariance of that mean."""
-    rng, size = np.random.default_rng(seed), min(max(1, _BLOCK_VALUES // len(unit) // 8 * 8), _BLOCK_DRAWS)
+    # Each block reads all the residuals, so where those are large it grows with them.
+    room = max(_BLOCK_VALUES, unit.size // 2)
+    rng, size = np.random.default_rng(seed), min(max(1, room // len(unit) // 8 * 8), _BLOCK_DRAWS)
     blocks = (rng.normal(size=(min(size, n_boot - done), unit.shape[1])) for done in range(0, n_boot, size))
 
     def lkcs(multipliers: Array) -> Array:

@@ -32,11 +32,16 @@ def credit_triangles(fields: Array, triangles: Array, doubled: Array) -> None:
             counts[b + (a - b) * index(ab != ac) + (c - b) * index((ab == ac) & (bc != ac))] -= 1
 
 
-@kernel
 def credit_triangles_by_eights(fields: Array, triangles: Array, doubled: Array) -> None:
     """The same, with eight fields across the vector lanes. No vertex may lie in more than 127 triangles."""
+    # numpy, unlike numba, asks for huge pages, without which a large mesh's scattered reads are slow.
+    rows, counts = np.empty((fields.shape[1], 8), fields.dtype), np.empty(fields.shape[1], np.uint64)
+    _credit_by_eights(fields, triangles, rows, counts, doubled)
+
+
+@kernel
+def _credit_by_eights(fields: Array, triangles: Array, rows: Array, counts: Array, doubled: Array) -> None:
     size, each_field = fields.shape[1], np.uint64(0x0101010101010101)
-    rows, counts = np.empty((size, 8), fields.dtype), np.empty(size, np.uint64)
     for first in range(0, len(fields), 8):
         lanes = min(8, len(fields) - first)
         for start in range(0, size - 7, 8):
@@ -44,7 +49,8 @@ def credit_triangles_by_eights(fields: Array, triangles: Array, doubled: Array) 
         for i in range(size - size % 8, size):
             for lane in range(8):
                 rows[i, lane] = fields[first + min(lane, lanes - 1), i]
-        counts[:] = 0
+        for i in range(index(size)):
+            counts[i] = 0
         for t in range(len(triangles)):
             ahead = index(min(t + _AHEAD, len(triangles) - 1))
             for corner in range(3):

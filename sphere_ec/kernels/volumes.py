@@ -14,7 +14,7 @@ import numpy as np
 
 from sphere_ec.checks import Array
 from sphere_ec.kernels.intrinsics import prefetch_run
-from sphere_ec.kernels.options import index, summing_inlined, kernel, summing_helper
+from sphere_ec.kernels.options import index, kernel, summing_helper, summing_inlined
 
 _LANES = 128
 # Where a row of the template starts its lists, after the dimension and the corners that it needs.

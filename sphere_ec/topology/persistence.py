@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 def _highest_first(births: Array, ties: Array) -> Array:
     """The order by descending birth, and among equal births by ascending `ties`."""
     order = ascending_order(-births)
-    equal = np.flatnonzero(np.diff(births[order]) == 0)
-    places = np.union1d(equal, equal + 1)
+    equal = np.diff(births[order], prepend=np.nan, append=np.nan) == 0
+    places = np.flatnonzero(equal[:-1] | equal[1:])
     tied = order[places]
     order[places] = tied[np.lexsort((ties[tied], -births[tied]))]
     return order

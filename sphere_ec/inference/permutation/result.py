@@ -216,7 +216,8 @@ class PermutationTest(StatisticMap):
         points = counted_points(np.count_nonzero(self.p_values(kind=kind) <= alpha), self.domain)
         if kind in ("peak", "tfce"):
             return points
-        return f"{counted(np.count_nonzero(self._p(kind) <= alpha), 'cluster')} of {points}"
+        count = np.count_nonzero(self._p(kind) <= alpha)
+        return f"{counted(count, 'cluster')} of {points}" if count else "no cluster"
 
     def _smallest_p(self, kind: str) -> float:
         return float(self._nulls[kind].p(np.array(self._largest(kind))))
