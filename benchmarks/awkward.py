@@ -1,6 +1,6 @@
 """Look for cliffs: inputs that are far from the speed table's, and the first call's compilation.
 
-python benchmarks/awkward.py [--save]
+python benchmarks/awkward.py [awkward] [compilation] [--save]
 """
 
 import os
@@ -85,5 +85,6 @@ def compilation():
 
 
 if __name__ == "__main__":
-    publish("awkward", cliffs())
-    publish("compilation", f"{compilation()}\n\nOn {hardware()}.")
+    for mark, table in (("awkward", cliffs), ("compilation", compilation)):
+        if mark in sys.argv or not set(sys.argv[1:]) - {"--save"}:
+            publish(mark, f"{table()}\n\nOn {hardware()}." if table is compilation else table())

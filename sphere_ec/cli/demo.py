@@ -138,11 +138,11 @@ def demo(
       sphere-ec demo --out first-look
     """
     common = options.Common(as_json=as_json, out=out, force=force)
-    with reporting("demo", common, _TABLES) as output, compiling_ahead(np.dtype("f4"), 2):
+    with reporting("demo", common, _TABLES) as output, compiling_ahead(np.dtype("f4"), 2, resampling=True):
         for_sky, for_study = np.random.default_rng(seed), np.random.default_rng([seed, 1])
         sky, study = _sky(for_sky), examples.surface_study(for_study)
-        change = _all_visits(study)
-        analyses = [sky, _first_visits(study), _longitudinal(study, change), _persistence(change)]
+        first, change = _first_visits(study), _all_visits(study)
+        analyses = [sky, first, _longitudinal(study, change), _persistence(change)]
         record = as_record({"simulated": True})
         for analysis in analyses:
             record |= analysis.record

@@ -69,7 +69,7 @@ def autocorrelations(residuals: Residuals, order: int) -> tuple[Array, float]:
     expected = expected_products(residuals.design.basis, patterns)
 
     def estimate(span: tuple[int, int]) -> Array:
-        # Even of unbiased covariances, the ratio is too small by this factor (Marriott and Pope, 1954).
+        # Even of unbiased covariances, the ratio is too small: for an AR(1), by this factor.
         found = solved(lagged_products(unit[slice(*span)], order), expected) * (1 + 2 / residuals.design.df)
         return np.clip(found, -0.99, 0.99)
 

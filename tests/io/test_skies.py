@@ -265,7 +265,7 @@ def test_the_real_patches(data):
 
 def test_several_values_a_pixel_do_not_pass_for_a_finer_map():
     files.table("vectors.fits", [("COUNTS", "4D", SKY.reshape(-1, 4))], ORDERING="RING")
-    with pytest.raises(sec.InputError, match="4 values in each row.*maps of nside 4.*nside=8"):
+    with pytest.warns(sec.DataWarning, match="4 values in each row.*nside=8.*maps of nside 4"):
         sec.read("vectors.fits")
     np.testing.assert_array_equal(sec.read("vectors.fits", nside=8)[0][0], SKY)
     long_rows = np.tile(SKY, 16)

@@ -192,6 +192,8 @@ class Comparison(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("domain", described(self.domain)), *self._method_rows()]
+        if len(self._recipe.scales) == 1 and self._recipe.scales[0].filters:
+            rows.append(("scale", self._recipe.scales[0].label(self.domain)))
         for d in range(1, len(self.z)):
             theirs = number(self.simulated.lkc[d], self._spread[d])
             rows.append(

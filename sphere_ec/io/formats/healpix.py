@@ -25,6 +25,7 @@ from sphere_ec.io.formats.pixels import (
     is_multi_order,
     on_whole_sky,
     pixel_column,
+    vector_notes,
 )
 from sphere_ec.io.units import stated_unit
 
@@ -116,6 +117,7 @@ def sky_of(tables: Mapping[int, Any], primary: Any, options: Options) -> Data:
     # What an extension does not say, the primary header may.
     header = dict(primary.items()) | dict(table.header.items())
     values = on_whole_sky(table, header, _values(table, taken.position), numbered, options)
+    notes += vector_notes(table, header, _length(table, taken.position), options)
     nest = is_multi_order(table) or is_nested(header, "" if numbered is None else column_names(table)[numbered])
     if nest is None and options.nest is None:
         notes += ("has no ORDERING card, and was taken to be RING; state it with nest= (--nest or --ring)",)

@@ -104,15 +104,16 @@ def _wrong_length(table: Any, length: int, nside: int | None) -> InputError:
     return InputError(f"its table has {length:,} values, which is not {wanted}{remedy}")
 
 
-def _refuse_vectors(table: Any, length: int) -> None:
+def vector_notes(table: Any, header: Any, length: int, options: Options) -> tuple[str, ...]:
     """Without an NSIDE card, 4 values for each pixel are as many as one map of twice the nside has."""
-    rows = table.header["NAXIS2"]
-    if nside_of(rows) and 1 < length // rows < LONG_ROW:
-        raise InputError(
-            f"it has no NSIDE card, and {length // rows} values in each row of a column, so it could hold as many maps "
-            f"of nside {nside_of(rows)}: save each as a column of its own, or if they are one map, say so with "
-            f"nside={nside_of(length)} (--nside)"
-        )
+    rows, nside = table.header["NAXIS2"], nside_of(length)
+    is_stated = "NSIDE" in header or "HPXNSIDE" in header or options.nside == nside
+    if is_stated or not nside or not nside_of(rows) or not 1 < length // rows < LONG_ROW:
+        return ()
+    return (
+        f"has no NSIDE card, and {length // rows} values in each row of a column, and was taken to be one map: say so "
+        f"with nside={nside} (--nside), or if it holds maps of nside {nside_of(rows)}, save each as its own column",
+    )
 
 
 def on_whole_sky(table: Any, header: Any, values: Array, numbered: int | None, options: Options) -> Array:
@@ -126,8 +127,6 @@ def on_whole_sky(table: Any, header: Any, values: Array, numbered: int | None, o
             )
         return _rasterised(np.ravel(table.data.field(0)).astype(np.int64), values, options.nside)
     is_whole = nside_of(len(values)) is not None and nside in (None, nside_of(len(values)))
-    if is_whole and nside is None and options.nside != nside_of(len(values)):
-        _refuse_vectors(table, len(values))
     if numbered is not None:
         is_declared = declares_pixels(table)
         if is_whole and not is_declared and (_counts_rows(table, numbered, 0) or _counts_rows(table, numbered, 1)):
