@@ -17,10 +17,10 @@ def progress_bar(label: str, total: int | None, wanted: bool) -> Iterator[Callab
     from rich import console, progress
 
     screen = console.Console(stderr=True)
+    if not (screen.is_terminal or screen.is_jupyter):
+        yield lambda steps: None
+        return
     columns = *progress.Progress.get_default_columns()[:2], progress.MofNCompleteColumn()
-    hidden = not (screen.is_terminal or screen.is_jupyter)
-    with progress.Progress(
-        *columns, progress.TimeRemainingColumn(), console=screen, transient=True, disable=hidden
-    ) as bar:
+    with progress.Progress(*columns, progress.TimeRemainingColumn(), console=screen, transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda steps: bar.advance(task, steps)
